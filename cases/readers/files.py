@@ -1,0 +1,133 @@
+"""The one place where users' files are opened, measured against the limits, and decoded."""
+
+import codecs
+import io
+import json
+import stat
+import tomllib
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+MAX_FILE_BYTES = 200_000_000
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_BUSES = 500_000
+MAX_ROWS = 4 * MAX_BUSES
+MAX_COLUMNS = 500
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path}: not a regular file")
+        if status.st_size > MAX_FILE_BYTES:
+            raise InputError(f"{path}: {status.st_size / 1e6:.0f} MB is past the limit of {MAX_FILE_BYTES / 1e6:.0f} MB")
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
+
+
+def read_text(path: Path, notes: list[str] | None = None) -> str:
+    """The text of a file as editors and spreadsheets save it, with Unix line ends."""
+    raw = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    head = raw[:200]
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{path}: not valid {encoding} at byte {error.start}; save it as UTF-8") from error
+        # A wrong guess here can garble a name but not a number: digits are the same in every code page.
+        text = raw.decode("cp1252", errors="replace")
+        if notes is not None:
+            notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check any accented names.")
+    if "\0" in text:
+        raise InputError(f"{path}: this is a binary file, not text")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
+    text = read_text(path, notes)
+    with parsing(path, "TOML"):
+        return tomllib.loads(text)
+
+
+def read_json(path: Path) -> Any:
+    text = read_text(path)
+    with parsing(path, "JSON"):
+        return json.loads(text, object_pairs_hook=_unique_keys)
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data = dict(pairs)
+    if len(data) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f"the key {next(k for k in keys if keys.count(k) > 1)!r} stands twice in one object")
+    return data
+
+
+def read_workbook(path: Path) -> dict[str, list[list[tuple[Any, str]]]]:
+    """Each sheet's rows of (value, number format). A formula with no saved result is its own text."""
+    import openpyxl
+
+    raw = read_bytes(path)
+    with parsing(path, "xlsx"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # openpyxl remarks on styles and extensions that hold no data
+        check_unpacked(path, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(raw)).infolist()))
+        written = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, keep_links=False)
+        sheets = {sheet.title: _sheet_rows(sheet, path) for sheet in written.worksheets}
+        for title, rows in sheets.items():
+            if any(str(value).startswith("=") for row in rows for value, _ in row if isinstance(value, str)):
+                saved = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, keep_links=False, data_only=True)
+                for row, results in zip(rows, _sheet_rows(saved[title], path), strict=True):
+                    row[:] = [old if new[0] is None else new for old, new in zip(row, results, strict=True)]
+        return sheets
+
+
+def _sheet_rows(sheet: Any, path: Path) -> list[list[tuple[Any, str]]]:
+    sheet.reset_dimensions()  # the stored size is often wrong, and would cut rows off unseen
+    rows = []
+    for row in sheet.iter_rows():
+        if len(rows) >= MAX_ROWS or any(cell.value is not None for cell in row[MAX_COLUMNS:]):
+            raise InputError(f"{path}, sheet {sheet.title}: past the limit of {MAX_ROWS} rows or {MAX_COLUMNS} columns")
+        rows.append([(cell.value, cell.number_format or "") for cell in row[:MAX_COLUMNS]])
+    return rows
+
+
+def check_unpacked(path: Path, size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(f"{path}: it unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:.0f} MB")
+
+
+def check_bus_count(place: object, count: int) -> None:
+    if count > MAX_BUSES:
+        raise InputError(f"{place}: {count} buses is past the limit of {MAX_BUSES}")
+
+
+@contextmanager
+def parsing(place: object, kind: str) -> Iterator[None]:
+    """Round a library's parser, which may raise anything at all on a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{place}: not valid {kind}: {error or type(error).__name__}") from error

@@ -1,0 +1,148 @@
+"""MATPOWER cases (``.m`` and ``.mat``) as networks, by the branch model of the MATPOWER manual."""
+
+import io
+import math
+import struct
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, listing
+from .files import MAX_UNPACKED_BYTES, check_bus_count, check_unpacked, parsing, read_bytes, read_text
+from .matpower_script import evaluate
+from .rows import Network
+
+DEFAULT_F_HZ = 50.0
+# The columns that the load flow reads, counted from 1 as in the manual.
+_COLUMNS = {"bus": (1, 2, 3, 4, 5, 6, 10), "gen": (1, 2, 3, 6, 8), "branch": (1, 2, 3, 4, 5, 6, 9, 10, 11)}
+# Fields with no bearing on a load flow: names, costs, and what an earlier run left behind.
+_HARMLESS = {"version", "gencost", "areas", "bus_name", "branch_name", "gen_name", "gentype", "genfuel"}
+_HARMLESS |= {"order", "et", "success", "iterations", "f", "internal"}
+PV, REFERENCE, ISOLATED = 2, 3, 4
+
+
+def read(path: Path, f_hz: float | None, vn_kv: float | None) -> Network:
+    fields = _read_mat(path) if path.suffix.lower() == ".mat" else evaluate(read_text(path), path)
+    base_mva, bus, gen, branch = _tables(fields, path)
+    network = Network(base_mva, f_hz or DEFAULT_F_HZ)
+    if f_hz is None:
+        network.notes.append(f"{path.name} gives no frequency; {DEFAULT_F_HZ:g} Hz is assumed. Set f_hz to change it.")
+    if any(row[-1] == 0 for row in bus):
+        network.notes.append(f"{path.name} has baseKV 0; {vn_kv or 1:g} kV stands in. Per-unit results do not depend on it.")
+    kv, kind = {row[0]: row[-1] or vn_kv or 1.0 for row in bus}, {row[0]: row[1] for row in bus}
+    for k, (number, _, pd, qd, gs, bs, _) in enumerate(bus, 1):
+        place = f"{path}: bus row {k}"
+        network.add("bus", place, id=number, vn_kv=kv[number], in_service=kind[number] != ISOLATED)
+        if pd or qd:
+            network.add("load", place, id=number, bus=number, p_mw=pd, q_mvar=qd)
+        if gs or bs:
+            network.add("shunt", place, id=number, bus=number, p_mw=gs, q_mvar=-bs)
+    unknown = [f"{path}: gen row {k}: unknown bus {row[0]:g}" for k, row in enumerate(gen, 1) if row[0] not in kv]
+    unknown += [f"{path}: branch row {k}: unknown bus {b:g}" for k, row in enumerate(branch, 1) for b in row[:2] if b not in kv]
+    if unknown:
+        raise InputError(*unknown)
+    _add_generators(network, gen, kind, path)
+    for k, row in enumerate(branch, 1):
+        live = row[-1] > 0 and ISOLATED not in (kind[row[0]], kind[row[1]])
+        _add_branch(network, f"{path}: branch row {k}", k, row, kv, live)
+    return network
+
+
+def _tables(fields: dict[str, Any], path: Path) -> tuple[float, Any, Any, Any]:
+    problems = [
+        f"{path}: the field '{name}' is not modelled; remove it if it has no bearing on the load flow"
+        for name, value in fields.items()
+        if name not in {"baseMVA", *_COLUMNS, *_HARMLESS} and value is not None and np.size(value)
+    ]
+    base = fields.get("baseMVA")
+    if not isinstance(base, np.ndarray) or base.size != 1 or not 1e-9 < base.item() < 1e9:
+        raise InputError(*problems, f"{path}: baseMVA must be one positive number")
+    tables = []
+    for name, columns in _COLUMNS.items():
+        table = fields.get(name)
+        if not isinstance(table, np.ndarray) or table.ndim != 2 or (table.size and table.shape[1] < columns[-1]):
+            problems.append(f"{path}: it needs a {name} table of at least {columns[-1]} columns")
+            continue
+        if name == "bus":
+            check_bus_count(path, len(table))
+        used = table[:, np.array(columns) - 1] if table.size else np.empty((0, len(columns)))
+        for row, column in np.argwhere(~(abs(used) < 1e30))[:20]:
+            problems.append(f"{path}: {name} row {row + 1}, column {columns[column]}: {used[row, column]} is not a value")
+        tables.append(used.tolist())
+    if problems:
+        raise InputError(*problems)
+    return base.item(), tables[0], tables[1], tables[2]
+
+
+def _add_generators(network: Network, gen: list[list[float]], kind: dict[float, float], path: Path) -> None:
+    """The slack is the grid. The first generator at a PV bus holds its voltage; any other gives fixed power."""
+    holding = set()
+    for k, (bus, pg, qg, vg, status) in enumerate(gen, 1):
+        place, common = f"{path}: gen row {k}", {"id": f"gen {k}", "bus": bus, "in_service": status > 0}
+        if kind[bus] == PV and status > 0 and bus not in holding:
+            holding.add(bus)
+            network.add("dg", place, **common, mp_pu=math.inf, nq_pu=0.0, p0_mw=pg, v0_pu=vg)
+        elif kind[bus] != REFERENCE:
+            network.add("sgen", place, **common, p_mw=pg, q_mvar=0.0 if kind[bus] == PV else qg)
+    if slack := [f"{bus:.0f}" for bus in kind if kind[bus] == REFERENCE]:
+        network.notes.append(f"The grid connection (the slack at bus {listing(slack)}) is dropped.")
+    if holding:
+        buses = listing(f"{bus:.0f}" for bus in sorted(holding))
+        network.notes.append(f"The generator at PV bus {buses} holds its P and voltage, without Q limits, as in runpf.")
+
+
+def _add_branch(network: Network, place: str, k: int, row: list[float], kv: dict[float, float], live: bool) -> None:
+    f, t, r, x, b, rate_mva, tap, shift, _ = row
+    base, tap = network.base_mva, tap or 1.0
+    if tap == 1 and shift == 0 and kv[f] == kv[t] and b >= 0:
+        z_base = kv[f] ** 2 / base
+        c_nf = b / z_base / (math.tau * network.f_hz) * 1e9
+        max_i_ka = rate_mva / (math.sqrt(3) * kv[f]) if rate_mva > 0 else None
+        ends = {"from_bus": f, "to_bus": t, "in_service": live}
+        network.add("line", place, id=k, **ends, r_ohm=r * z_base, x_ohm=x * z_base, c_nf=c_nf, max_i_ka=max_i_ka)
+        return
+    # The tap is at the from end whichever side is higher, so "hv" here means "from".
+    ends = {"hv_bus": f, "lv_bus": t, "vn_hv_kv": kv[f] * tap, "vn_lv_kv": kv[t], "in_service": live}
+    vk_percent = math.copysign(100 * math.hypot(r, x), x)
+    network.add("trafo", place, id=k, **ends, sn_mva=base, vk_percent=vk_percent, vkr_percent=100 * r, shift_degree=shift)
+    if b and live:
+        network.add("shunt", place, id=f"branch {k} from", bus=f, q_mvar=-b / 2 / tap / tap * base)
+        network.add("shunt", place, id=f"branch {k} to", bus=t, q_mvar=-b / 2 * base)
+
+
+def _read_mat(path: Path) -> dict[str, Any]:
+    """The one struct, under any name, that holds a case; or the tables as variables of their own."""
+    from scipy.io import loadmat
+
+    raw = read_bytes(path)
+    if raw.startswith(b"MATLAB 7.3"):
+        raise InputError(f"{path}: a version 7.3 MAT-file is not read; save it with save(..., '-v7')")
+    with parsing(path, "MAT-file"):
+        _check_unpacked_size(raw, path)
+        variables = {name: value for name, value in loadmat(io.BytesIO(raw)).items() if not name.startswith("__")}
+        structs = {name: value for name, value in variables.items() if {"bus", "branch"} <= set(value.dtype.names or ())}
+        if len(structs) > 1 or any(value.size != 1 for value in structs.values()):
+            raise InputError(f"{path}: it holds several cases ({listing(structs)}); save one to a file")
+        for value in structs.values():
+            variables = {name: value.flat[0][name] for name in value.dtype.names}
+        return {name: _numeric(value) for name, value in variables.items()}
+
+
+def _numeric(value: Any) -> Any:
+    if not isinstance(value, np.ndarray) or value.dtype.kind in "UO":
+        return None if isinstance(value, np.ndarray) else [value]
+    return value.astype(float) if value.dtype.kind in "iufb" else [value]
+
+
+def _check_unpacked_size(raw: bytes, path: Path) -> None:
+    order, position, total = "<" if raw[126:128] == b"IM" else ">", 128, 0
+    while raw.startswith(b"MATLAB") and position + 8 <= len(raw):
+        kind, size = struct.unpack_from(f"{order}II", raw, position)
+        stream, packed = zlib.decompressobj(), raw[position + 8 : position + 8 + size] if kind == 15 else b""
+        while packed and not stream.eof and total <= MAX_UNPACKED_BYTES:
+            total += len(stream.decompress(packed, 1 << 24))
+            packed = stream.unconsumed_tail
+        check_unpacked(path, total)
+        position += 8 + size

@@ -1,0 +1,167 @@
+"""Tables as people type and save them, in CSV or xlsx. Where a form has two readings, it is refused."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .files import MAX_ROWS, parsing, read_text, read_workbook
+
+HEADER_WITHIN = 50  # rows
+
+_LOOKALIKES = str.maketrans(dict.fromkeys("−–‐‑‒﹣－", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff", None))
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?|[+-]?(inf|infinity|nan)", re.I | re.A)
+_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d{1,4})?", re.A)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.A)  # 1,234 or 1.234: a decimal, or a thousand
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(\1\d{3})*(?:(?!\1)([.,])\d+)?", re.A)
+
+
+class Exact(str):
+    """The text of a spreadsheet's numeric cell, whose decimal mark is beyond doubt."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows under a header, as text by column key. Blank cells are left out."""
+
+    place: str
+    headers: dict[str, str]  # key, and as it was written
+    rows: list[tuple[int, dict[str, str]]]  # with the row's number in the file
+    decimal_mark: str  # "." or ",", or "" when the table does not tell
+
+    def number(self, cell: str) -> Decimal:
+        """A cell's value with the digits it was written with. Raises ValueError with the cause."""
+        text = cell.translate(_LOOKALIKES).replace("∞", "inf").replace("- ", "-", 1)
+        if isinstance(cell, Exact):
+            return Decimal(text)
+        if _EITHER.fullmatch(text) and text[-4] != self.decimal_mark:
+            raise ValueError(
+                f"'{cell}' is ambiguous: '{text[-4]}' may mark decimals or thousands; write "
+                f"{text.replace(text[-4], '')} or {text}0"
+            )
+        if _PLAIN.fullmatch(text):
+            return Decimal(text)
+        if _COMMA.fullmatch(text):
+            return Decimal(text.replace(",", "."))
+        if grouped := _GROUPED.fullmatch(text):
+            return Decimal(text.replace(grouped[1], "").replace(",", "."))
+        if text.startswith("="):
+            raise ValueError(f"the formula '{cell}' has no saved result; open and save the file in a spreadsheet")
+        raise ValueError(f"'{cell}' is not a number")
+
+
+def column_key(header: str) -> str:
+    """'From Bus' is from_bus, 'R (Ω)' is r_ohm."""
+    text = unicodedata.normalize("NFKC", header).replace("Ω", " ohm").replace("°", " degree").lower()
+    return re.sub(r"[\W_]+", "_", text.replace("p.u", "pu").replace("%", " percent")).strip("_")
+
+
+def read_tables(path: Path, is_known: Callable[[str], bool], notes: list[str]) -> dict[str, Table]:
+    """The tables of a file by sheet name. A header is the row with the most keys that ``is_known``."""
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        grids = {
+            title: [(n, [_cell_text(*cell) for cell in row]) for n, row in enumerate(rows, 1)]
+            for title, rows in read_workbook(path).items()
+        }
+        found = {title: grid for title, grid in grids.items() if _header(grid, is_known)[0]}
+        tables = {title: _table(f"{path}, sheet {title}", grid, is_known, ".") for title, grid in found.items()}
+    elif path.suffix.lower() in (".xls", ".ods", ".numbers"):
+        raise InputError(f"{path}: {path.suffix} files are not read; save it as .xlsx or .csv")
+    else:
+        text = read_text(path, notes)
+        with parsing(path, "CSV"):
+            delimiter = max(",;\t| ", key=lambda d: _header(_split(text, d, strict=False), is_known)[0])
+            grid = list(islice(_split(text, delimiter, strict=True), MAX_ROWS + 1))
+        if len(grid) > MAX_ROWS:
+            raise InputError(f"{path}: past the limit of {MAX_ROWS} rows")
+        usual_mark = "" if delimiter == ";" else "."
+        tables = {"": _table(str(path), grid, is_known, usual_mark)} if _header(grid, is_known)[0] else {}
+    if not tables:
+        raise InputError(f"{path}: no header with known column names in the first {HEADER_WITHIN} rows")
+    return tables
+
+
+Grid = Iterable[tuple[int, list[str]]]
+
+
+def _split(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    # Padding after a closing quote is harmless, but strict parsing (which finds unclosed quotes) rejects it.
+    text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text) if strict and delimiter != " " else text
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    for cells in reader:
+        yield reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells]
+
+
+def _cell_text(value: Any, number_format: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value).strip()
+    exact = Decimal(repr(value))
+    if "%" in number_format:
+        return f"{exact * 100:f}%"
+    shown = re.fullmatch(r"(?:#,##)?0\.(0{1,15})", number_format)
+    if shown and round(value, len(shown[1])) == value:
+        return Exact(f"{exact:.{len(shown[1])}f}")  # 0.990 keeps the zero that says how precise it is
+    return Exact(int(value) if value % 1 == 0 else repr(value))
+
+
+def _header(grid: Grid, is_known: Callable[[str], bool]) -> tuple[int, int]:
+    """How many known keys the best row has, and its position."""
+    keys = ({column_key(cell) for cell in cells} for _, cells in islice(grid, HEADER_WITHIN))
+    scores = [sum(map(is_known, row)) for row in keys] or [0]
+    return max(scores), scores.index(max(scores))
+
+
+def _table(place: str, grid: list[tuple[int, list[str]]], is_known: Callable[[str], bool], usual_mark: str) -> Table:
+    start = _header(grid, is_known)[1]
+    header_row, written = grid[start]
+    keys = ["" if key.startswith("unnamed_") else key for key in map(column_key, written)]
+    problems = [f"{place}, row {header_row}: column {k} stands twice" for k in set(keys) if k and keys.count(k) > 1]
+    problems += [
+        f"{place}, row {number}: this row of numbers stands above the header, which is in row {header_row}"
+        for number, cells in grid[:start]
+        if sum(bool(_PLAIN.fullmatch(cell) or _COMMA.fullmatch(cell)) for cell in cells) > 1
+    ]
+    body = [(number, cells) for number, cells in grid[start + 1 :] if _holds_data(cells) and cells != written]
+    if not keys[0] and [cells[0] for _, cells in body] == [str(k) for k in range(len(body))]:
+        body = [(number, ["", *cells[1:]]) for number, cells in body]  # the row counter that pandas writes
+    rows = []
+    for number, cells in body:
+        if stray := [cell for k, cell in enumerate(cells) if cell and (k >= len(keys) or not keys[k])]:
+            problems.append(
+                f"{place}, row {number}: '{stray[0]}' has no column name above it"
+                + (" (decimal commas need semicolons between the cells)" if len(cells) > len(keys) else "")
+            )
+        rows.append((number, {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}))
+    if problems:
+        raise InputError(*problems)
+    headers = {key: text for key, text in zip(keys, written, strict=True) if key}
+    return Table(place, headers, rows, _decimal_mark(rows, usual_mark))
+
+
+def _holds_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return bool(filled) and not (len(filled) == 1 and filled[0].startswith("#"))
+
+
+def _decimal_mark(rows: list[tuple[int, dict[str, str]]], usual: str) -> str:
+    """The mark that the table's unambiguous numbers use."""
+    marks = set()
+    for _, row in rows:
+        for key, cell in row.items():
+            if isinstance(cell, Exact) or key == "id" or key.endswith("bus") or not ("," in cell or "." in cell):
+                continue
+            text = cell.translate(_LOOKALIKES)
+            if _EITHER.fullmatch(text):
+                continue
+            if _PLAIN.fullmatch(text) or _COMMA.fullmatch(text):
+                marks.add("," if "," in text else ".")
+            elif (grouped := _GROUPED.fullmatch(text)) and grouped[3]:
+                marks.add(grouped[3])
+    return usual if not marks else marks.pop() if len(marks) == 1 else ""

@@ -1,0 +1,65 @@
+"""The four optimisers that Abdullah et al. (2020) put inside ICA (step 8), with the values of Table AI.
+
+The paper leaves their step lengths open. Ours follow the population's spread, since a fixed length cannot
+both search the box and settle to many digits.
+"""
+
+import math
+
+import numpy as np
+
+from .imperialist import Population, genes
+
+
+def genetic(world: Population, generations: int) -> None:
+    """Case 1: extended-line crossover, Gaussian mutation, and survival of the fittest."""
+    crossover_share, mutation_share, mutation_rate, extension = 0.7, 0.3, 0.1, 0.4
+    random, size = world.random, len(world.x)
+    children, mutants = round(crossover_share * size), round(mutation_share * size)
+    for _ in range(generations):
+        a, b = world.others()[:children], world.others()[:children]
+        offspring = a + random.uniform(-extension, 1 + extension, a.shape) * (b - a)
+        parents = world.others()[:mutants]
+        reach = world.x.std(axis=0) * 10 ** random.uniform(0, 2, (mutants, 1))
+        mutated = parents + genes(parents.shape, mutation_rate, random) * reach * random.normal(size=parents.shape)
+        x, cost = world.evaluate(np.vstack([offspring, mutated]))
+        x, cost = np.vstack([world.x, x]), np.concatenate([world.cost, cost])
+        fittest = np.argsort(cost)[:size]
+        world.x, world.cost = x[fittest], cost[fittest]
+
+
+def differential(world: Population, generations: int) -> None:
+    """Case 2: DE/rand/1/bin."""
+    crossover, scale = 0.5, (0.4, 1.0)
+    for _ in range(generations):
+        mutant = world.others() + world.random.uniform(*scale, (len(world.x), 1)) * (world.others() - world.others())
+        world.improve(np.where(genes(mutant.shape, crossover, world.random), mutant, world.x))
+
+
+def flower(world: Population, generations: int) -> None:
+    """Case 3: Lévy flights towards the best flower, or a local step between two others."""
+    switch, index = 0.8, 1.5
+    random, size = world.random, len(world.x)
+    # Mantegna's recipe for Lévy-distributed steps
+    sigma = math.gamma(1 + index) * math.sin(math.pi * index / 2) / math.gamma((1 + index) / 2)
+    sigma = (sigma / index / 2 ** ((index - 1) / 2)) ** (1 / index)
+    for _ in range(generations):
+        levy = 0.1 * random.normal(0, sigma, (size, 1)) / abs(random.normal(size=(size, 1))) ** (1 / index)
+        far = levy * (world.x[world.cost.argmin()] - world.x)
+        near = random.random((size, 1)) * (world.others() - world.others())
+        world.improve(world.x + np.where(random.random((size, 1)) < switch, far, near))
+
+
+def grasshopper(world: Population, generations: int) -> None:
+    """Case 4: each grasshopper lands near the best one, displaced by the swarm's social forces."""
+    c_max, c_min, attraction, length = 1.0, 0.00004, 0.5, 1.5
+    for c in np.linspace(c_max, c_min, generations):
+        spread = world.x.std(axis=0) + 1e-300
+        z = (world.x - world.x.mean(axis=0)) / spread
+        squares = np.sum(z * z, axis=1)
+        distance = np.sqrt(np.maximum(squares[:, None] + squares - 2 * z @ z.T, 1e-12))
+        mapped = 1 + 3 * distance / distance.max()  # the range in which the force changes sign
+        force = (attraction * np.exp(-mapped / length) - np.exp(-mapped)) / distance
+        np.fill_diagonal(force, 0)
+        social = (force @ z - force.sum(axis=1, keepdims=True) * z) * spread
+        world.improve(world.x[world.cost.argmin()] + c * c * social)
