@@ -305,11 +305,23 @@ class Case:
         """The same microgrid under the local or the shared voltage model; ``None`` keeps its own."""
         return self if model in (None, self.q_droop_voltage) else replace(self, q_droop_voltage=model)
 
+    def with_rows(self, table: str, **columns: Any) -> Case:
+        """The same case with columns of one table set in every row: to a value, or to a function of the row."""
+        rows = tuple(
+            replace(row, **{name: value(row) if callable(value) else value for name, value in columns.items()})
+            for row in getattr(self, table)
+        )
+        return replace(self, **{table: rows})  # pyright: ignore[reportArgumentType]
+
+    def without_limits(self) -> Case:
+        return self.with_rows("dg", min_p_mw=-math.inf, max_p_mw=math.inf, min_q_mvar=-math.inf, max_q_mvar=math.inf)
+
     def rebased(self, base_mva: float) -> Case:
         """The same microgrid on another power base."""
         k = base_mva / self.base_mva
-        dg = tuple(replace(unit, mp_pu=unit.mp_pu * k, nq_pu=unit.nq_pu * k) for unit in self.dg)
-        return replace(self, base_mva=base_mva, dg=dg)
+        return replace(self, base_mva=base_mva).with_rows(
+            "dg", mp_pu=lambda g: g.mp_pu * k, nq_pu=lambda g: g.nq_pu * k
+        )
 
     def scaled(self, load_scale: float) -> Case:
         """The same microgrid with every load multiplied by ``load_scale``."""

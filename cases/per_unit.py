@@ -157,7 +157,9 @@ class Units:
     def power(self, vm: np.ndarray, w: Any) -> np.ndarray:
         """Each unit's P + jQ: its ``wish``, held within its limits."""
         p, q = self.wish(vm, w)
-        return np.minimum(np.maximum(p, self.p_min), self.p_max) + 1j * np.minimum(np.maximum(q, self.q_min), self.q_max)
+        return np.minimum(np.maximum(p, self.p_min), self.p_max) + 1j * np.minimum(
+            np.maximum(q, self.q_min), self.q_max
+        )
 
 
 @dataclass(frozen=True)

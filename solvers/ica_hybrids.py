@@ -51,7 +51,9 @@ def _hybrid(name: str, step: Hybrid, summary: str) -> Solver:
             return np.sum(inverters.mismatch(x, e * current.conj()) ** 2, axis=1)  # (5) to (7)
 
         reach, residuals = np.repeat(list(REACH.values()), [1, count - 1, count]), []
-        search = imperialist(objective, inverters.flat_start - reach, inverters.flat_start + reach, step, generations, seed)
+        search = imperialist(
+            objective, inverters.flat_start - reach, inverters.flat_start + reach, step, generations, seed
+        )
         for _, (x, cost) in zip(range(max_iterations), search, strict=False):
             residuals.append(cost)
             if cost < tolerance:  # step 12

@@ -25,6 +25,7 @@ class Solver:
     model: VoltageModel | None = None
     accuracy: float = 1.0
     options: Mapping[str, Any] = field(default_factory=dict)
+    prepare: Callable[[], object] | None = None  # one-off work, such as compiling, that no time limit covers
 
     def __post_init__(self) -> None:
         if unknown := sorted(self.lacks - FEATURES.keys()):

@@ -17,8 +17,11 @@ ROUNDING = 1e-10
 def newton(case: Case, tolerance: float = 1e-9, max_iterations: int = 50) -> OperatingPoint:
     """Newton's method with an analytic sparse Jacobian, step control and limits."""
     system = System(case)
-    x, residuals = system.flat_start(), []
-    held = np.full(2 * len(case.dg), FREE)
+    return iterate(system, system.flat_start(), tolerance, max_iterations)
+
+
+def iterate(system: System, x: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 50) -> OperatingPoint:
+    held, residuals = np.full(len(system.laws.s0), FREE), []
     for _ in range(max_iterations):
         step, held, is_settled = _limited_step(system, x, held)
         if not np.isfinite(step).all():

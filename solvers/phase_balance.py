@@ -25,7 +25,9 @@ class ThreePhase:
         owner[net.dg.node], turn[net.dg.node] = slots[net.dg.node, :1], BALANCED
         unknown_slots, unknown = np.unique(owner[present], return_inverse=True)
         # spread: the unknowns to every slot's voltage; ends: to each branch conductor's from and to end
-        self.spread = sparse.csr_array((turn[present], (slots[present], unknown)), shape=(slots.size, len(unknown_slots)))
+        self.spread = sparse.csr_array(
+            (turn[present], (slots[present], unknown)), shape=(slots.size, len(unknown_slots))
+        )
         self.ends = [self.spread[slots[end].ravel()] for end in (net.from_node, net.to_node)]
         self.legs = net.across @ self.spread
         self.v_start = BALANCED[unknown_slots % 3]
@@ -58,7 +60,9 @@ class ThreePhase:
         for device in (net.shunt, net.impedance_load):
             leg_by_w[device.node] = device.slope(w) * u[device.node]
 
-        linear = drop.conj().T @ _blocks(y) @ drop + w * (charging[0] + charging[1]) + legs.conj().T @ (legs * a[:, None])
+        linear = (
+            drop.conj().T @ _blocks(y) @ drop + w * (charging[0] + charging[1]) + legs.conj().T @ (legs * a[:, None])
+        )
         direct, mirrored = sparse.coo_array(linear), sparse.coo_array(legs.conj().T @ (legs.conj() * b[:, None]))
         first = v[direct.row] * np.conj(direct.data * v[direct.col]) / 3
         second = v[mirrored.row] * mirrored.data.conj() * v[mirrored.col] / 3

@@ -46,7 +46,9 @@ class PhaseFeeder:
         return self.tree.forward(np.einsum("npq,...qn->...pn", z, self.tree.backward(drawn)))
 
     def _unbalance(self, v: np.ndarray) -> np.ndarray:
-        return np.einsum("sp,...pt->...ts", _UNBALANCED.conj(), v[..., self.terminals]).reshape(*v.shape[:-2], len(self.probes))
+        return np.einsum("sp,...pt->...ts", _UNBALANCED.conj(), v[..., self.terminals]).reshape(
+            *v.shape[:-2], len(self.probes)
+        )
 
     def _drawn(self, v: np.ndarray, w: float, s: np.ndarray) -> np.ndarray:
         injected = sum_at(self.dg.node, np.conj(s / self._positive(v)), self.net.n_node)

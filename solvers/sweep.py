@@ -123,7 +123,7 @@ def combined_gains(dg: Units) -> tuple[float, float]:
 
 
 def has_diverged(v: np.ndarray, w: float) -> bool:
-    return not (0.1 < w < 10 and 0.05 < abs(v).min() and abs(v).max() < 10)
+    return not (0.1 < w < 10 and abs(v).min() > 0.05 and abs(v).max() < 10)
 
 
 def has_stalled(residuals: Sequence[float], window: int = 60) -> bool:

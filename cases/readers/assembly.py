@@ -54,7 +54,9 @@ def assemble(
     for table in list(TABLES)[1:]:
         built = []
         for entry in entries[table]:
-            row = build(table, entry.row, {"bus": None} | entry.cells if table == "dg" else entry.cells, bases, problems)
+            row = build(
+                table, entry.row, {"bus": None} | entry.cells if table == "dg" else entry.cells, bases, problems
+            )
             if len(entry.buses) == (2 if table in ("line", "trafo") else 1):
                 places[table, row.id] = entry.row.place
                 built.append(row)
@@ -76,7 +78,9 @@ def assemble(
 
 def _entries(table: str, own: list[Row], network: Network | None, problems: list[str]) -> list[_Entry]:
     """Parsed rows, each with an id. The file's own units come first; its other rows follow the network's."""
-    theirs = [_Entry(row, parse_cells(table, row, problems), False) for row in (network.tables[table] if network else ())]
+    theirs = [
+        _Entry(row, parse_cells(table, row, problems), False) for row in (network.tables[table] if network else ())
+    ]
     ours = [_Entry(row, parse_cells(table, row, problems), True) for row in own]
     entries = ours + theirs if table == "dg" else theirs + ours
     taken: dict[object, _Entry] = {}
@@ -97,7 +101,9 @@ def _entries(table: str, own: list[Row], network: Network | None, problems: list
     return entries
 
 
-def _buses(place: str, entries: Entries, settings: dict[str, Any], notes: list[str], problems: list[str]) -> dict[Id, float]:
+def _buses(
+    place: str, entries: Entries, settings: dict[str, Any], notes: list[str], problems: list[str]
+) -> dict[Id, float]:
     """Every bus with its nominal voltage. An id is the same whether it is written 7 or "7"."""
     entries["bus"] = [entry for entry in entries["bus"] if entry.cells.get("id") is not None]
     listed = [entry.cells["id"] for entry in entries["bus"]]
@@ -193,7 +199,11 @@ def _phases(entries: Entries, declared: int | None, problems: list[str]) -> Any:
     for rows in entries.values():
         for entry in rows:
             cells = entry.cells
-            if cells.get("phases", "abc") != "abc" or cells.get("connection") == "delta" or any(k in cells for k in _PER_PHASE):
+            if (
+                cells.get("phases", "abc") != "abc"
+                or cells.get("connection") == "delta"
+                or any(k in cells for k in _PER_PHASE)
+            ):
                 if declared == 1:
                     problems.append(f"{entry.row.place}: this row has per-phase data, but the file says phases = 1")
                 return 3

@@ -30,7 +30,9 @@ def read(path: Path, f_hz: float | None, vn_kv: float | None) -> Network:
     if f_hz is None:
         network.notes.append(f"{path.name} gives no frequency; {DEFAULT_F_HZ:g} Hz is assumed. Set f_hz to change it.")
     if any(row[-1] == 0 for row in bus):
-        network.notes.append(f"{path.name} has baseKV 0; {vn_kv or 1:g} kV stands in. Per-unit results do not depend on it.")
+        network.notes.append(
+            f"{path.name} has baseKV 0; {vn_kv or 1:g} kV stands in. Per-unit results do not depend on it."
+        )
     kv, kind = {row[0]: row[-1] or vn_kv or 1.0 for row in bus}, {row[0]: row[1] for row in bus}
     for k, (number, _, pd, qd, gs, bs, _) in enumerate(bus, 1):
         place = f"{path}: bus row {k}"
@@ -40,7 +42,9 @@ def read(path: Path, f_hz: float | None, vn_kv: float | None) -> Network:
         if gs or bs:
             network.add("shunt", place, id=number, bus=number, p_mw=gs, q_mvar=-bs)
     unknown = [f"{path}: gen row {k}: unknown bus {row[0]:g}" for k, row in enumerate(gen, 1) if row[0] not in kv]
-    unknown += [f"{path}: branch row {k}: unknown bus {b:g}" for k, row in enumerate(branch, 1) for b in row[:2] if b not in kv]
+    unknown += [
+        f"{path}: branch row {k}: unknown bus {b:g}" for k, row in enumerate(branch, 1) for b in row[:2] if b not in kv
+    ]
     if unknown:
         raise InputError(*unknown)
     _add_generators(network, gen, kind, path)
@@ -69,7 +73,9 @@ def _tables(fields: dict[str, Any], path: Path) -> tuple[float, Any, Any, Any]:
             check_bus_count(path, len(table))
         used = table[:, np.array(columns) - 1] if table.size else np.empty((0, len(columns)))
         for row, column in np.argwhere(~(abs(used) < 1e30))[:20]:
-            problems.append(f"{path}: {name} row {row + 1}, column {columns[column]}: {used[row, column]} is not a value")
+            problems.append(
+                f"{path}: {name} row {row + 1}, column {columns[column]}: {used[row, column]} is not a value"
+            )
         tables.append(used.tolist())
     if problems:
         raise InputError(*problems)
@@ -106,7 +112,9 @@ def _add_branch(network: Network, place: str, k: int, row: list[float], kv: dict
     # The tap is at the from end whichever side is higher, so "hv" here means "from".
     ends = {"hv_bus": f, "lv_bus": t, "vn_hv_kv": kv[f] * tap, "vn_lv_kv": kv[t], "in_service": live}
     vk_percent = math.copysign(100 * math.hypot(r, x), x)
-    network.add("trafo", place, id=k, **ends, sn_mva=base, vk_percent=vk_percent, vkr_percent=100 * r, shift_degree=shift)
+    network.add(
+        "trafo", place, id=k, **ends, sn_mva=base, vk_percent=vk_percent, vkr_percent=100 * r, shift_degree=shift
+    )
     if b and live:
         network.add("shunt", place, id=f"branch {k} from", bus=f, q_mvar=-b / 2 / tap / tap * base)
         network.add("shunt", place, id=f"branch {k} to", bus=t, q_mvar=-b / 2 * base)
@@ -122,7 +130,9 @@ def _read_mat(path: Path) -> dict[str, Any]:
     with parsing(path, "MAT-file"):
         _check_unpacked_size(raw, path)
         variables = {name: value for name, value in loadmat(io.BytesIO(raw)).items() if not name.startswith("__")}
-        structs = {name: value for name, value in variables.items() if {"bus", "branch"} <= set(value.dtype.names or ())}
+        structs = {
+            name: value for name, value in variables.items() if {"bus", "branch"} <= set(value.dtype.names or ())
+        }
         if len(structs) > 1 or any(value.size != 1 for value in structs.values()):
             raise InputError(f"{path}: it holds several cases ({listing(structs)}); save one to a file")
         for value in structs.values():

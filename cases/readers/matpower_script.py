@@ -172,7 +172,9 @@ class _Parser:
         if self.peek():
             raise _Refused(f"unexpected {self.peek()!r}")
 
-    def _chain(self, symbols: tuple[str, ...], first: Callable[[], np.ndarray], rest: Callable[[], np.ndarray]) -> np.ndarray:
+    def _chain(
+        self, symbols: tuple[str, ...], first: Callable[[], np.ndarray], rest: Callable[[], np.ndarray]
+    ) -> np.ndarray:
         value = first()
         while self.peek() in symbols:
             symbol, other = self.take(), rest()

@@ -51,7 +51,9 @@ def frame_rows(index: Any, columns: Any, data: Any) -> Frame:
 
 
 def _is_given(value: Any) -> bool:
-    return not (value is None or (isinstance(value, float) and value != value) or (isinstance(value, str) and not value))
+    return not (
+        value is None or (isinstance(value, float) and value != value) or (isinstance(value, str) and not value)
+    )
 
 
 def _from_workbook(path: Path) -> Plain:

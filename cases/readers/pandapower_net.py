@@ -88,7 +88,9 @@ class _Reader:
 
     def read(self) -> Network:
         if "sn_kva" in self.parameters or any("p_kw" in row for _, row in self.tables.get("load", [])[:1]):
-            raise InputError(f"{self.place}: it is from pandapower 1 (kW, other signs); save it again with a current pandapower")
+            raise InputError(
+                f"{self.place}: it is from pandapower 1 (kW, other signs); save it again with a current pandapower"
+            )
         check_bus_count(self.place, len(self.tables.get("bus", [])))
         readers = {"bus": self.bus, "switch": self.switch, "line": self.line, "trafo": self.trafo}
         readers |= {"impedance": self.impedance, "load": self.load, "sgen": self.sgen, "storage": self.storage}
@@ -119,7 +121,10 @@ class _Reader:
             return [f"{self.place}: parameters{error}"]
         stored = self.parameters.get("user_pf_options")
         changed = [k for k in _OPTIONS if isinstance(stored, Mapping) and stored.get(k, _OPTIONS[k]) != _OPTIONS[k]]
-        return [f"{self.place}: the stored power-flow option '{key}' changes the model, and is not modelled" for key in changed]
+        return [
+            f"{self.place}: the stored power-flow option '{key}' changes the model, and is not modelled"
+            for key in changed
+        ]
 
     def other(self, e: _Element, name: str) -> None:
         if name != "controller":
@@ -157,10 +162,16 @@ class _Reader:
     def line(self, e: _Element) -> None:
         length, parallel = e.number("length_km"), e.positive("parallel", 1.0)
         series = {f"{x}_ohm": e.number(f"{x}_ohm_per_km") * length / parallel for x in "rx"}
-        ground = {x: e.number(f"{x}_per_km", 0.0 if x == "g_us" else None) * length * parallel for x in ("c_nf", "g_us")}
+        ground = {
+            x: e.number(f"{x}_per_km", 0.0 if x == "g_us" else None) * length * parallel for x in ("c_nf", "g_us")
+        }
         rating = e.cells.get("max_i_ka")
-        rating = rating * e.number("df", 1.0) * parallel if isinstance(rating, int | float) and 0 < rating < 1e9 else None
-        self.network.add("line", e.place, id=e.label, **self.ends(e, "l", "from", "to"), **series, **ground, max_i_ka=rating)
+        rating = (
+            rating * e.number("df", 1.0) * parallel if isinstance(rating, int | float) and 0 < rating < 1e9 else None
+        )
+        self.network.add(
+            "line", e.place, id=e.label, **self.ends(e, "l", "from", "to"), **series, **ground, max_i_ka=rating
+        )
 
     def trafo(self, e: _Element) -> None:
         tabular = e.flag("tap_dependency_table", False) or e.flag("tap_dependent_impedance", False)
@@ -175,9 +186,13 @@ class _Reader:
             changer = "Ideal" if e.flag("tap_phase_shifter") else "Ratio"
         if "tap_pos" in e.cells and e.number("tap_pos") != e.number("tap_neutral", e.number("tap_pos")):
             if changer is None or "tap_side" not in e.cells:
-                self.remarks["The tap has no type or side, so it is ignored, as in runpp: {}."].append(f"trafo {e.label}")
+                self.remarks["The tap has no type or side, so it is ignored, as in runpp: {}."].append(
+                    f"trafo {e.label}"
+                )
             else:
-                cells |= {key: e.number(key, 0.0) for key in ("tap_pos", "tap_neutral", "tap_step_percent", "tap_step_degree")}
+                cells |= {
+                    key: e.number(key, 0.0) for key in ("tap_pos", "tap_neutral", "tap_step_percent", "tap_step_degree")
+                }
                 cells |= {"tap_side": e.cells["tap_side"], "tap_changer_type": changer}
         self.network.add("trafo", e.place, id=e.label, **self.ends(e, "t", "hv", "lv"), **cells)
 
@@ -199,7 +214,9 @@ class _Reader:
 
     def load(self, e: _Element) -> None:
         shares = {
-            f"const_{kind}_{power}_percent": e.number(f"const_{kind}_{power}_percent", e.number(f"const_{kind}_percent", 0.0))
+            f"const_{kind}_{power}_percent": e.number(
+                f"const_{kind}_{power}_percent", e.number(f"const_{kind}_percent", 0.0)
+            )
             for kind in "zi"
             for power in "pq"
         }
@@ -216,7 +233,9 @@ class _Reader:
         e.refuse_if(e.flag("step_dependency_table", False), "a step-dependent characteristic")
         bus = self.known_bus(e)
         size = e.number("step", 1.0) * (self.kv[bus] / e.positive("vn_kv", self.kv[bus])) ** 2
-        self.network.add("shunt", e.place, id=e.label, bus=bus, p_mw=e.number("p_mw") * size, q_mvar=e.number("q_mvar") * size)
+        self.network.add(
+            "shunt", e.place, id=e.label, bus=bus, p_mw=e.number("p_mw") * size, q_mvar=e.number("q_mvar") * size
+        )
 
     def ward(self, e: _Element) -> None:
         common = {"id": f"ward {e.label}", "bus": self.known_bus(e)}

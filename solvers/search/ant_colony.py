@@ -32,7 +32,9 @@ def _targets(record: Record, evaluations: int, random: np.random.Generator) -> I
         if count == 1 or record.evaluations > 0.75 * evaluations:
             yield record.balance
         elif k < count:
-            yield lambda f, k=k: f[:, k] / (abs(record.f[:, k]).mean() if len(record.f) else 1) + 1e-6 * record.balance(f)
+            yield (
+                lambda f, k=k: f[:, k] / (abs(record.f[:, k]).mean() if len(record.f) else 1) + 1e-6 * record.balance(f)
+            )
         else:
             weights = random.dirichlet(np.ones(count))
             yield lambda f, weights=weights: record.balance(f, weights)
@@ -84,5 +86,7 @@ def oracle_penalty(f: np.ndarray, violation: np.ndarray, oracle: float) -> np.nd
     with np.errstate(all="ignore"):
         ratio = np.sqrt(gap / violation)
         nearly_feasible = (gap * (1 - 1 / (3 * np.sqrt(3))) - violation) / (gap - violation)
-        alpha = np.select([f <= oracle, violation < gap / 3, violation <= gap], [0, nearly_feasible, 1 - 0.5 / ratio], ratio / 2)
+        alpha = np.select(
+            [f <= oracle, violation < gap / 3, violation <= gap], [0, nearly_feasible, 1 - 0.5 / ratio], ratio / 2
+        )
     return np.where((f <= oracle) & (violation == 0), -gap, alpha * gap + (1 - alpha) * violation)

@@ -10,6 +10,8 @@ import numpy as np
 
 from .imperialist import Population, genes
 
+COOLING_ITERATIONS = 50
+
 
 def genetic(world: Population, generations: int) -> None:
     """Case 1: extended-line crossover, Gaussian mutation, and survival of the fittest."""
@@ -44,22 +46,29 @@ def flower(world: Population, generations: int) -> None:
     sigma = math.gamma(1 + index) * math.sin(math.pi * index / 2) / math.gamma((1 + index) / 2)
     sigma = (sigma / index / 2 ** ((index - 1) / 2)) ** (1 / index)
     for _ in range(generations):
-        levy = 0.1 * random.normal(0, sigma, (size, 1)) / abs(random.normal(size=(size, 1))) ** (1 / index)
+        levy = random.normal(0, sigma, (size, 1)) / abs(random.normal(size=(size, 1))) ** (1 / index)
         far = levy * (world.x[world.cost.argmin()] - world.x)
         near = random.random((size, 1)) * (world.others() - world.others())
         world.improve(world.x + np.where(random.random((size, 1)) < switch, far, near))
 
 
 def grasshopper(world: Population, generations: int) -> None:
-    """Case 4: each grasshopper lands near the best one, displaced by the swarm's social forces."""
+    """Case 4: each grasshopper lands near the best one, displaced by the swarm's social forces.
+
+    The coefficient c falls by a fixed factor in each generation. Falling linearly, as in the original, it
+    would leave only the last few generations for all the digits after the third.
+    """
     c_max, c_min, attraction, length = 1.0, 0.00004, 0.5, 1.5
-    for c in np.linspace(c_max, c_min, generations):
-        spread = world.x.std(axis=0) + 1e-300
-        z = (world.x - world.x.mean(axis=0)) / spread
+    for generation in range(generations):
+        c = c_max * (c_min / c_max) ** min((world.age + generation / generations) / COOLING_ITERATIONS, 1)
+        z = (world.x - world.x.mean(axis=0)) / (world.x.std(axis=0) + 1e-300)
         squares = np.sum(z * z, axis=1)
         distance = np.sqrt(np.maximum(squares[:, None] + squares - 2 * z @ z.T, 1e-12))
-        mapped = 1 + 3 * distance / distance.max()  # the range in which the force changes sign
+        mapped = 2 + distance % 2  # as in the original: the range in which the force changes sign
         force = (attraction * np.exp(-mapped / length) - np.exp(-mapped)) / distance
         np.fill_diagonal(force, 0)
-        social = (force @ z - force.sum(axis=1, keepdims=True) * z) * spread
-        world.improve(world.x[world.cost.argmin()] + c * c * social)
+        social = (force @ z - force.sum(axis=1, keepdims=True) * z) * (world.upper - world.lower) / 2
+        best = world.cost.argmin()
+        moved = world.x[best] + c * c * social * world.random.random(social.shape)
+        moved[best] = world.x[best]
+        world.x, world.cost = world.evaluate(moved)

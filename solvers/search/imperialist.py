@@ -18,6 +18,7 @@ class Population:
     lower: np.ndarray
     upper: np.ndarray
     random: np.random.Generator
+    age: int = 0  # iterations of the frame so far
 
     def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x = np.minimum(np.maximum(x, self.lower), self.upper)
@@ -62,6 +63,7 @@ def imperialist(
         world.x[is_colony], world.cost[is_colony] = world.evaluate(moved[is_colony])
         hybrid(world, generations)  # step 8; steps 7 and 9 are in _rulers
         _compete(empire, world)  # step 10
+        world.age += 1
         yield world.x[world.cost.argmin()].copy(), float(world.cost.min())  # step 11
 
 

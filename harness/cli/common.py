@@ -1,0 +1,91 @@
+"""What the commands share: options, the progress bar, and the way a report ends a command."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+if TYPE_CHECKING:
+    from ..workers import Progress
+
+
+class FigureFormat(StrEnum):
+    svg = "svg"
+    pdf = "pdf"
+
+
+CORES = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the report.")]
+Figures = Annotated[FigureFormat | None, typer.Option(help="Also save each figure as a file.")]
+Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Worker processes on this machine.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="K", help="The same seed gives the same result.")]
+Cases = Annotated[
+    list[str] | None, typer.Option("--case", metavar="CASE", help="A built-in name or a file. Repeatable.")
+]
+Solvers = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--solver",
+        metavar="SOLVER",
+        help="A name, file.py:function or module:function, then any ,option=value. Repeatable.",
+    ),
+]
+Commands = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--solver-cmd", metavar="COMMAND", help="A program that reads {case} and writes {result}. Repeatable."
+    ),
+]
+Lacks = Annotated[
+    list[str] | None, typer.Option(metavar="FEATURE", help="A feature that the --solver-cmd programs lack. Repeatable.")
+]
+Tolerance = Annotated[
+    list[str] | None,
+    typer.Option("--tol", metavar="NAME=VALUE", help="Set vm_pu, va_degree, f_pu, p, q or loss. Repeatable."),
+]
+Timeout = Annotated[float, typer.Option(min=0.001, metavar="SECONDS", help="Time allowed for one solve.")]
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator["Progress"]:
+    """A bar on standard error, shown only on a terminal."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()
+    text = progress.TextColumn("{task.description}", markup=False)
+    with progress.Progress(text, *columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def prepare(out: Path) -> None:
+    """Find out before the work, not after it, that its report cannot be written."""
+    from ...cases.errors import InputError
+
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be made a folder: {error.strerror}") from error
+    if not os.access(out, os.W_OK):
+        raise InputError(f"{out}: cannot be written to")
+
+
+def finish(
+    results: dict[str, Any], out: Path, figures: FigureFormat | None, files: dict[str, str] | None = None
+) -> NoReturn:
+    """Write the report and any further text ``files`` to ``out``, show its summary, and exit with its status."""
+    from ... import reports
+
+    with progress_bar("Drawing the report") as progress:
+        reports.write_report(results, out, figures=figures and figures.value, files=files, progress=progress)
+    reports.print_report(results)
+    typer.echo(f"Report: {out / 'index.html'}")
+    raise typer.Exit(0 if results["ok"] else 1)
