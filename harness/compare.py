@@ -42,8 +42,8 @@ def align(case: Case, point: OperatingPoint) -> Aligned:
         for names, rows in ((BY_BUS, bus_rows), (BY_UNIT, unit_rows))
         for name in names
     }
-    missing = [bus_name(case.terminals[k]) for k in np.flatnonzero(bus_rows < 0)]
-    missing += [name for name, row in zip(unit_names(case), unit_rows, strict=True) if row < 0]
+    missing = [bus_name(case.terminals[k]) for k in np.flatnonzero(bus_rows < 0) if point.terminals]
+    missing += [name for name, row in zip(unit_names(case), unit_rows, strict=True) if row < 0 and unit_buses]
     unknown = [bus_name(point.terminals[k]) for k in strangers] + [f"dg at bus {unit_buses[k]}" for k in extra_units]
     ordered = replace(point, terminals=case.terminals, dg_bus=tuple(unit.bus for unit in case.dg), **columns)
     return Aligned(ordered, frozenset(missing), tuple(unknown))
@@ -71,7 +71,7 @@ def turned_to(case: Case, point: OperatingPoint, target: OperatingPoint) -> Oper
 
 def values(case: Case, point: OperatingPoint) -> dict[tuple[str, str], float]:
     """Every number that an aligned point gives, by quantity and element."""
-    elements = dict.fromkeys(BY_BUS, list(map(bus_name, case.terminals))) | dict.fromkeys(BY_UNIT, unit_names(case))
+    elements = {q: map(bus_name, case.terminals) for q in BY_BUS} | {q: unit_names(case) for q in BY_UNIT}
     found = {
         (quantity, element): value
         for quantity, names in elements.items()
