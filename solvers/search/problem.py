@@ -2,16 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
+from .pareto import balance, covers, crowding_distance, normalised, on_front
+
 Seed = int | np.random.Generator
-FAILED = 1e6  # the violation of a candidate that could not be evaluated
+FAILED = 1e6  # the violation, and each objective, of a candidate that could not be evaluated
+WORSE_THAN_FEASIBLE = 1e15
 
 
 @dataclass(frozen=True)
 class Problem:
-    """``evaluate`` maps candidates (rows) to their objectives (rows) and constraint violations (0 if feasible)."""
+    """``evaluate`` maps candidates (rows) to their objectives (rows) and constraint violations (0 if feasible).
+
+    A candidate with NaN or infinity in either is infeasible.
+    """
 
     lower: np.ndarray
     upper: np.ndarray
@@ -19,19 +26,24 @@ class Problem:
     integers: tuple[int, ...] = ()
     objectives: int = 1
 
+    @property
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds for a search in real numbers: wider for integers, so that end values get a full share."""
+        margin = 0.5 * np.isin(np.arange(len(self.lower)), self.integers)
+        return self.lower - margin, self.upper + margin
+
     def repair(self, x: np.ndarray) -> np.ndarray:
         x = np.clip(x, self.lower, self.upper)
         x[..., self.integers] = np.round(x[..., self.integers])
         return x
 
     def sample(self, count: int, random: np.random.Generator) -> np.ndarray:
-        margin = 0.5 * np.isin(np.arange(len(self.lower)), self.integers)  # so that end values get a full share
-        return self.repair(random.uniform(self.lower - margin, self.upper + margin, (count, len(self.lower))))
+        return self.repair(random.uniform(*self.box, (count, len(self.lower))))
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The chosen candidate, and the feasible candidates that no other dominates."""
+    """The chosen candidate, or else the least infeasible, and the feasible ones that no other dominates."""
 
     x: np.ndarray
     f: np.ndarray
@@ -39,26 +51,60 @@ class Outcome:
     front_x: np.ndarray
     front_f: np.ndarray
     evaluations: int
+    history: tuple[tuple[int, float], ...]  # the count of evaluations at each new best of the first objective
 
     @property
     def is_feasible(self) -> bool:
         return self.violation == 0
 
 
-class Record:
-    """Evaluates for an optimiser, counts, and keeps the Pareto archive, so that all are scored alike."""
+class Optimiser(Protocol):
+    def __call__(self, problem: Problem, evaluations: int, /, *, seed: Seed) -> Outcome: ...
 
-    def __init__(self, problem: Problem, capacity: int = 1000) -> None:
-        self.problem, self.capacity, self.evaluations = problem, capacity, 0
+
+class Record:
+    """Evaluates for an optimiser, holds it to its budget and keeps the Pareto archive, so that all are scored alike."""
+
+    def __init__(self, problem: Problem, budget: int, capacity: int = 1000) -> None:
+        if budget < 1:
+            raise ValueError(f"a search needs at least one evaluation, not {budget}")
+        self.problem, self.budget, self.capacity, self.evaluations = problem, budget, capacity, 0
         self.x, self.f = np.empty((0, len(problem.lower))), np.empty((0, problem.objectives))
         self._least_violation = (problem.lower, np.full(problem.objectives, np.inf), np.inf)
+        self._history: list[tuple[int, float]] = []
+
+    @property
+    def left(self) -> int:
+        return self.budget - self.evaluations
 
     def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        x = self.problem.repair(x)
+        """Objectives and violations, all finite. Candidates past the budget are not evaluated, and count as failed."""
+        f, violation = np.full((len(x), self.problem.objectives), FAILED), np.full(len(x), FAILED)
+        if count := min(len(x), self.left):
+            f[:count], violation[:count] = self._evaluate(self.problem.repair(x[:count]))
+        return f, violation
+
+    def penalised(self, x: np.ndarray) -> np.ndarray:
+        """Objectives for a method that knows no constraints: the feasible come first, the rest by their violation."""
+        f, violation = self(x)
+        return np.where(violation[:, None] > 0, WORSE_THAN_FEASIBLE * (1 + violation[:, None]), f)
+
+    def distance(self, f: np.ndarray) -> np.ndarray:
+        """From the archive's utopia, on the scale of its nadir."""
+        return normalised(f, self.f) if len(self.f) and self.problem.objectives > 1 else f
+
+    def outcome(self) -> Outcome:
+        chosen = self._least_violation
+        if len(self.f):
+            k = self._best_balanced()
+            chosen = self.x[k], self.f[k], 0.0
+        return Outcome(*chosen, self.x, self.f, self.evaluations, tuple(self._history))
+
+    def _evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         f, violation = self.problem.evaluate(x)
         failed = ~(np.isfinite(f).all(axis=1) & np.isfinite(violation))
-        f, violation = np.where(failed[:, None], FAILED, f), np.where(failed, np.fmin(violation, FAILED), violation)
-        violation[failed & (violation <= 0)] = FAILED
+        f = np.where(failed[:, None], FAILED, f)
+        violation = np.where(failed & ~(violation > 0), FAILED, np.clip(violation, 0, FAILED))
         self.evaluations += len(x)
         if violation[k := violation.argmin()] < self._least_violation[2]:
             self._least_violation = x[k], f[k], float(violation[k])
@@ -66,45 +112,18 @@ class Record:
         return f, violation
 
     def _archive(self, x: np.ndarray, f: np.ndarray) -> None:
-        fresh = ~_covers(self.f, f).any(axis=0)
-        x, f = x[fresh], f[fresh]
-        among = _covers(f, f)
-        fresh = ~(among & (~among.T | np.triu(among, 1))).any(axis=0)  # of equals, the first stays
-        kept = ~_covers(f[fresh], self.f).any(axis=0)
+        fresh = ~covers(self.f, f).any(axis=0) & on_front(f)
+        if not fresh.any():
+            return
+        if (best := f[:, 0].min()) < self.f[:, 0].min(initial=np.inf):
+            self._history.append((self.evaluations, float(best)))
+        kept = ~covers(f[fresh], self.f).any(axis=0)
         self.x, self.f = np.vstack([self.x[kept], x[fresh]]), np.vstack([self.f[kept], f[fresh]])
         if len(self.f) > self.capacity:
-            room = _crowding(self.f)
-            room[self.balance(self.f).argmin()] = np.inf
+            room = crowding_distance(self.f)
+            room[self._best_balanced()] = np.inf
             kept = np.sort(np.argsort(-room, kind="stable")[: self.capacity])
             self.x, self.f = self.x[kept], self.f[kept]
 
-    def balance(self, f: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
-        """The utopia-nadir target function: equations (33) to (38) of Kreishan and Zobaa (2022)."""
-        if not len(self.f) or self.problem.objectives == 1:
-            return f.sum(axis=1)
-        utopia, nadir = self.f.min(axis=0), self.f[self.f.argmin(axis=0)].max(axis=0)
-        distance = weights * (f - utopia) / np.where(nadir > utopia, nadir - utopia, np.maximum(abs(utopia), 1e-12))
-        return distance.sum(axis=1) + abs(distance - distance.mean(axis=1, keepdims=True)).sum(axis=1)
-
-    def outcome(self) -> Outcome:
-        if not len(self.f):
-            return Outcome(*self._least_violation, self.x, self.f, self.evaluations)
-        k = self.balance(self.f).argmin()
-        return Outcome(self.x[k], self.f[k], 0.0, self.x, self.f, self.evaluations)
-
-
-def _covers(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """[i, j] is true where a[i] is no worse than b[j] in every objective."""
-    result = np.ones((len(a), len(b)), dtype=bool)
-    for mine, theirs in zip(a.T, b.T, strict=True):
-        result &= mine[:, None] <= theirs
-    return result
-
-
-def _crowding(f: np.ndarray) -> np.ndarray:
-    room = np.zeros(len(f))
-    for values in f.T:
-        order = values.argsort()
-        room[order[1:-1]] += (values[order[2:]] - values[order[:-2]]) / (np.ptp(values) or 1)
-        room[order[[0, -1]]] = np.inf
-    return room
+    def _best_balanced(self) -> int:
+        return int(balance(self.distance(self.f)).argmin())

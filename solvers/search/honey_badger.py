@@ -1,0 +1,51 @@
+"""The honey badger algorithm of Hashim et al. (2022), as section 4.2 of Nguyen and Lis (2023) states it.
+
+Equation numbers are those of Nguyen and Lis. Departures:
+- The prey moves once an iteration, not after each badger, so that a whole population is evaluated at once.
+- Integers are rounded for evaluation, and a feasible candidate beats any infeasible one.
+- The budget may be shared among several independent ``runs``.
+"""
+
+import math
+
+import numpy as np
+
+from .problem import Outcome, Problem, Record, Seed
+
+
+def honey_badger(
+    problem: Problem,
+    evaluations: int,
+    *,
+    seed: Seed = 0,
+    population: int = 30,
+    runs: int = 1,
+    beta: float = 6.0,
+    c: float = 2.0,
+) -> Outcome:
+    """Minimise one objective."""
+    random, record = np.random.default_rng(seed), Record(problem, evaluations)
+    iterations = math.ceil(evaluations / runs / population) - 1
+    while record.left:
+        x = random.uniform(*problem.box, (population, len(problem.lower)))  # (20)
+        fitness = record.penalised(x)[:, 0]
+        for g in range(1, iterations + 1):
+            alpha = c * math.exp(-g / iterations)  # (23)
+            new = np.clip(_moved(x, x[fitness.argmin()], alpha, beta, random), *problem.box)
+            new_fitness = record.penalised(new)[:, 0]
+            better = new_fitness <= fitness  # steps 5 and 6
+            x[better], fitness[better] = new[better], new_fitness[better]
+    return record.outcome()
+
+
+def _moved(x: np.ndarray, prey: np.ndarray, alpha: float, beta: float, random: np.random.Generator) -> np.ndarray:
+    each = (len(x), 1)
+    d = prey - x
+    strength = ((x - np.roll(x, -1, axis=0)) ** 2).sum(axis=1, keepdims=True)  # (22)
+    intensity = random.random(each) * strength / (4 * np.pi * (d**2).sum(axis=1, keepdims=True) + 1e-30)  # (21)
+    flag = random.choice([1, -1], each)
+    r3, r4, r5, r7 = random.random((4, *x.shape))
+    cardioid = abs(np.cos(2 * np.pi * r4) * (1 - np.cos(2 * np.pi * r5)))
+    digging = beta * intensity * prey + r3 * alpha * d * cardioid  # (24)
+    honey = r7 * alpha * d  # (25)
+    return prey + flag * np.where(random.random(each) < 0.5, digging, honey)
