@@ -1,0 +1,80 @@
+"""``solve_batch``: checks its arguments and shares the scenarios among threads."""
+
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral, Real
+
+from numpy.typing import ArrayLike
+
+from ...cases.errors import InputError
+from ...cases.readers.case_file import CaseLike, load_case
+from .result import BatchResult, Tables
+from .scenarios import Scenarios
+
+TOLERANCE = 1e-8
+MAX_ITERATIONS = 50
+# Scenarios × nodes in one call of the kernel: a few milliseconds, so that threads end together and Ctrl-C is heard.
+PART = 2**18
+
+
+def solve_batch(
+    case: CaseLike,
+    *,
+    load_p_mw: ArrayLike | None = None,
+    load_q_mvar: ArrayLike | None = None,
+    sgen_p_mw: ArrayLike | None = None,
+    sgen_q_mvar: ArrayLike | None = None,
+    mp_pu: ArrayLike | None = None,
+    nq_pu: ArrayLike | None = None,
+    p0_mw: ArrayLike | None = None,
+    q0_mvar: ArrayLike | None = None,
+    v0_pu: ArrayLike | None = None,
+    f0_hz: ArrayLike | None = None,
+    currents: bool = False,
+    threads: int = 1,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+) -> BatchResult:
+    """The load flow of a balanced case in many scenarios.
+
+    Each array is scenarios × the rows of the case's ``load``, ``sgen`` or ``dg`` table. A single row serves
+    every scenario, and ``None`` keeps the case's values. A scenario has converged once it takes a Newton step
+    shorter than ``tolerance``, in pu. One that holds a NaN, is ill posed or has no solution is marked as not
+    converged, and has no effect on the others. A three-phase case raises ``Unsupported``.
+    """
+    from .plan import compiled_kernel, plan_for  # numba is imported here, and only here
+
+    check_settings(tolerance, max_iterations=max_iterations, threads=threads)
+    plan = plan_for(load_case(case))
+    arrays = load_p_mw, load_q_mvar, sgen_p_mw, sgen_q_mvar, mp_pu, nq_pu, p0_mw, q0_mvar, v0_pu, f0_hz
+    given = plan.own.replaced({name: x for name, x in zip(Scenarios._fields, arrays, strict=True) if x is not None})
+    out = Tables.empty(plan.network, given.size, currents)
+
+    def solve(rows: slice) -> None:
+        plan.fill(Tables(*[table[rows] for table in out]), given.part(rows), tolerance, max_iterations)
+
+    parts = _parts(given.size, len(plan.network.node), threads)
+    if threads == 1 or len(parts) < 2:
+        for rows in parts:
+            solve(rows)
+    else:
+        compiled_kernel()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(solve, parts))
+    return out.result(currents)
+
+
+def check_settings(tolerance: float, **counts: int) -> None:
+    problems = [
+        f"{name} must be a whole number of 1 or more, not {count!r}"
+        for name, count in counts.items()
+        if not (isinstance(count, Integral) and 1 <= count < 2**31)
+    ]
+    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        problems.append(f"tolerance must be a number between 0 and 1, not {tolerance!r}")
+    if problems:
+        raise InputError(*problems)
+
+
+def _parts(count: int, nodes: int, threads: int) -> list[slice]:
+    size = 32 * (min(PART // nodes, count // threads) // 32 + 1)  # whole groups of lanes
+    return [slice(first, first + size) for first in range(0, count, size)]

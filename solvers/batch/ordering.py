@@ -1,0 +1,49 @@
+"""The order in which to eliminate a network's nodes, and where that puts the Jacobian's blocks."""
+
+import heapq
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import count
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """Nodes are renumbered by ``position``. ``later[k]`` lists the nodes still joined to k when its turn comes."""
+
+    position: list[int]
+    later: list[list[int]]
+
+    def slots(self) -> dict[tuple[int, int], int]:
+        """Where each block (row, column) is kept: the diagonal, then each link's upper and lower block."""
+        places = [(k, k) for k in range(len(self.later))]
+        places += [place for k, others in enumerate(self.later) for j in others for place in ((k, j), (j, k))]
+        return {place: slot for slot, place in enumerate(places)}
+
+
+def minimum_degree(size: int, links: Iterable[tuple[int, int]], last: int) -> Ordering:
+    """Always take the node with the fewest neighbours. On a radial feeder that is leaf to root, with no fill.
+
+    Ties go to the node that has waited longest, so that successive pivots lie on different laterals and the
+    processor can overlap them.
+    """
+    neighbours: list[set[int]] = [set() for _ in range(size)]
+    for a, b in links:
+        if a != b:
+            neighbours[a].add(b)
+            neighbours[b].add(a)
+    turn, position = count(), {}
+    queue = sorted((len(neighbours[node]), next(turn), node) for node in range(size))
+    while queue:
+        degree, _, node = heapq.heappop(queue)
+        if node == last or node in position or degree != len(neighbours[node]):
+            continue
+        position[node] = len(position)
+        for other in sorted(neighbours[node]):
+            neighbours[other] |= neighbours[node]
+            neighbours[other] -= {node, other}
+            heapq.heappush(queue, (len(neighbours[other]), next(turn), other))
+    position[last] = len(position)
+    return Ordering(
+        position=[position[node] for node in range(size)],
+        later=[sorted(position[other] for other in neighbours[node]) for node in position],
+    )
