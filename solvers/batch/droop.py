@@ -17,6 +17,11 @@ from .work import Work
 # rounding is magnified by it, so the best value is the root of the machine's precision.
 RIGID = 1e8
 ROUNDING = 1e-10
+# Moving every misplaced output at once is nearly always right, but can cycle. After this many iterations they
+# move one at a time, and only after a step shorter than NEARLY_SOLVED.
+BOLD_ITERATIONS = 10
+NEARLY_SOLVED = 0.05
+TRUSTED = 1e-3
 
 
 @compiled
@@ -83,30 +88,37 @@ def _excess(net: Network, work: Work, k: int) -> Real:
 
 
 @compiled
-def revise_limits(net: Network, work: Work, allowed: Mask, one_at_a_time: bool) -> Mask:
+def revise_limits(net: Network, work: Work, step: Real, iteration: int) -> Mask:
     """Hold the outputs that pass a limit and free those drawn back. Return where all were in place already."""
     worst = spread(0.0)
     for k in range(len(net.output)):
         worst = larger(worst, _excess(net, work, k))
-    allowed &= worst > 0
-    if anywhere(allowed):
+    if anywhere(worst > 0):
+        threshold = spread(0.0)
+        if iteration >= BOLD_ITERATIONS:
+            threshold = where(step < NEARLY_SOLVED, worst * (1 - ROUNDING), math.inf)
         for kind in range(2):
-            _revise(net, work, kind, allowed, worst * (1 - ROUNDING) if one_at_a_time else spread(0.0))
+            _revise(net, work, kind, threshold, step, iteration < 2 * BOLD_ITERATIONS)
     return worst == 0
 
 
 @compiled
-def _revise(net: Network, work: Work, kind: int, allowed: Mask, threshold: Real) -> None:
+def _revise(net: Network, work: Work, kind: int, threshold: Real, step: Real, keep_one_free: bool) -> None:
     """Revise the P outputs (``kind`` 0) or the Q outputs (1) whose excess passes ``threshold``."""
     shortfall, freedom = spread(0.0), spread(0.0)
     for k in range(kind, len(net.output), 2):
-        output, excess, held = net.output[k], _excess(net, work, k), work.held[k]
-        side = where(held == 0, where(work.wish[k] > output.high, 1.0, -1.0), 0.0)
-        changes = allowed & (excess > threshold)
-        work.held[k] = held = where(changes, side, held)
-        shortfall += where(changes, side * excess, 0.0)
-        freedom += where(held == 0, abs(work.per_w[k]) + abs(work.per_v[k]), 0.0)
-    # With every output held, nothing would make up the shortfall: free those that can move its way.
+        excess, held = _excess(net, work, k), work.held[k]
+        side = where(held == 0, where(work.wish[k] > net.output[k].high, 1.0, -1.0), 0.0)
+        work.wanted[k] = where(excess > threshold, side, held)
+        shortfall += where(excess > threshold, side * excess, 0.0)
+        freedom += where(work.wanted[k] == 0, abs(work.per_w[k]) + abs(work.per_v[k]), 0.0)
+    # With every output held, only the loads and losses can restore the balance. That is seldom the solution, so
+    # first free those that can make up the shortfall, and hold the last one only when the step is to be trusted.
+    is_stuck, relief = freedom == 0, spread(0.0)
     for k in range(kind, len(net.output), 2):
-        if net.output[k].low < net.output[k].high:
-            work.held[k] = where((freedom == 0) & (work.held[k] * shortfall < 0), 0.0, work.held[k])
+        if keep_one_free and net.output[k].low < net.output[k].high:
+            can_help = is_stuck & (work.wanted[k] * shortfall < 0) & (abs(work.per_w[k]) + abs(work.per_v[k]) > 0)
+            work.wanted[k], relief = where(can_help, 0.0, work.wanted[k]), where(can_help, 1.0, relief)
+    waits = is_stuck & (relief == 0) & (step > TRUSTED) & (abs(shortfall) > 0)
+    for k in range(kind, len(net.output), 2):
+        work.held[k] = where(waits, work.held[k], work.wanted[k])

@@ -12,10 +12,6 @@ from .scenarios import Scenarios
 from .work import Work
 
 LONGEST_STEP = 0.3  # as a share of a voltage or of the frequency, so that neither can reach zero
-# Moving every misplaced output at once is nearly always right, but can cycle. After this many iterations they
-# move one at a time, and only after a step shorter than NEARLY_SOLVED.
-BOLD_ITERATIONS = 10
-NEARLY_SOLVED = 0.05
 
 
 def solve_all(net: Network, memory: Work, given: Scenarios, out: Tables, tolerance: float, max_iterations: int) -> None:
@@ -51,8 +47,7 @@ def _iterate(
             work.v[k] += where(moving, work.v[k] * (length * work.mismatch[k]), 0.0)
         iterations += where(moving, 1.0, 0.0)
 
-        careful = iteration >= BOLD_ITERATIONS
-        settled = droop.revise_limits(net, work, moving & (size < (NEARLY_SOLVED if careful else math.inf)), careful)
+        settled = droop.revise_limits(net, work, size, iteration)
         # Small gains hide an error in the outputs, and an overflowing Jacobian hides any mismatch.
         is_short = larger(size, step_s / (1000 * net.scale)) < tolerance
         converged |= moving & settled & is_short & (mismatch < 1000 * tolerance * net.stiffest)

@@ -30,6 +30,7 @@ class Work(NamedTuple):
     memory: Any  # 1 for a gain of zero, where s itself takes the place of s0
     wish: Any  # the law's value
     held: Any  # +1 at the maximum, −1 at the minimum, 0 if free
+    wanted: Any  # what ``held`` is about to become
 
     @classmethod
     def of(cls, net: Network) -> "Work":
