@@ -348,4 +348,4 @@ def _canonical(value: Any) -> str:
     # Twelve digits, so that a last-bit difference between platforms does not make a reference stale.
     if isinstance(value, tuple):
         return f"({','.join(map(_canonical, value))})"
-    return repr(value) if isinstance(value, str) else f"{value:.12g}"
+    return f"{value:.12g}" if isinstance(value, float) else repr(value) if isinstance(value, str) else str(value)

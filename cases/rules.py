@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .errors import listing
-from .model import TABLES, Case, Dg, ImpedanceLoad, Line, Trafo
+from .model import TABLES, Case, Device, Dg, ImpedanceLoad, Line, Trafo
 from .topology import closed_branches, fused, groups
 
 Place = Callable[[str, Any], str]
@@ -39,12 +39,12 @@ def _row_faults(case: Case, row: Any) -> Iterator[str]:
     if isinstance(row, Line):
         yield from _line_faults(case, row)
     elif isinstance(row, Trafo):
-        yield from _trafo_faults(row)
+        yield from _trafo_faults(case, row)
     elif isinstance(row, Dg):
         yield from _unit_faults(row)
     elif isinstance(row, ImpedanceLoad) and not (row.r_ohm or row.x_ohm):
         yield ": an impedance of zero is a short circuit"
-    if getattr(row, "connection", "wye") == "delta" and len(row.phases) == 1:
+    if isinstance(row, Device) and row.connection == "delta" and len(row.phases) == 1:
         yield ", column phases: a delta connection needs two or three phases"
 
 
@@ -73,7 +73,10 @@ def _line_faults(case: Case, line: Line) -> Iterator[str]:
         yield ": its resistance matrix is not positive semi-definite, so the line would generate power"
 
 
-def _trafo_faults(trafo: Trafo) -> Iterator[str]:
+def _trafo_faults(case: Case, trafo: Trafo) -> Iterator[str]:
+    for side, bus, rated in (("hv", trafo.hv_bus, trafo.vn_hv_kv), ("lv", trafo.lv_bus, trafo.vn_lv_kv)):
+        if side != trafo.open_end and not 0.5 < rated / case.vn_kv.get(bus, rated) < 2:
+            yield f", column vn_{side}_kv: a winding of {rated:g} kV is at bus {bus!r}, of {case.vn_kv[bus]:g} kV"
     if not trafo.vk_percent or trafo.vkr_percent > abs(trafo.vk_percent):
         yield ", column vk_percent: it must not be zero or smaller than vkr_percent"
     if trafo.tap_pos is not None and trafo.tap_pos != trafo.tap_neutral:

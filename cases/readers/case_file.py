@@ -1,7 +1,8 @@
 """Case files: one TOML document, with the table files and the network that it names."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 from ..builtin import builtin_path, list_cases
 from ..errors import InputError, check_format, suggest
 from ..model import TABLES, Case, stated
-from .assembly import assemble
+from .assembly import Draft, assemble
+from .cells import parse_id, parse_number
 from .files import read_toml
-from .rows import Network, Row, parse_id, parse_number, spellings
-from .table import read_tables
+from .rows import Network, Row, is_per_phase, spellings
+from .table import Table, column_key, read_tables
 
 FORMAT = 1
 MAX_NESTING = 8
@@ -20,6 +22,7 @@ _NUMBERS = ("f_hz", "base_mva", "vn_kv", "load_scale")
 _CHOICES = {"q_droop_voltage": ("local", "shared"), "phases": (1, 3), "fitted": (False, True)}
 _TEXTS = ("name", "title", "source")
 _KEYS = ("format", "network", "reference_bus", "assumptions", *_NUMBERS, *_CHOICES, *_TEXTS, *TABLES)
+_SHEET_NAMES = {f"{table}{plural}": table for table in TABLES for plural in ("", "s", "es")}
 
 CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -32,120 +35,166 @@ def load_case(source: CaseLike) -> Case:
     if isinstance(source, Case):
         return source
     if isinstance(source, Mapping):
-        return _read({"format": FORMAT, **source}, Path(str(source.get("name", "case"))), Path(), [])
+        if hasattr(source.get("bus"), "columns"):
+            raise InputError('a pandapower net is not yet a case; pass {"network": net, "dg": [...]}')
+        document = {"format": FORMAT, "name": "case", **source}
+        return _read(document, Draft(str(document["name"])), Path(), 0)
     path = locate(source, Path())
     if path.suffix.lower() in (".m", ".mat", ".json", ".xlsx", ".csv"):
         raise InputError(f'{path}: a case is a TOML file; in one, write network = "{path.name}" and your dg rows')
-    return _read_file(path, 0)
+    return _read_file(path, {}, 0)
 
 
 def locate(name: str | os.PathLike[str], folder: Path) -> Path:
     """The file of a built-in case, or else the path taken from ``folder``."""
     if isinstance(name, str) and name in list_cases():
         return builtin_path(name)
-    path = folder / str(name).replace("\\", "/")
+    path = _beside(folder, name)
     if not path.suffix and not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on an overlong name)
         raise InputError(f"'{name}' is neither a file nor a built-in case{suggest(name, list_cases())}")
     return path
 
 
-def _read_file(path: Path, depth: int) -> Case:
+def _beside(folder: Path, name: str | os.PathLike[str]) -> Path:
+    return folder / os.fspath(name).replace("\\", "/")  # a case file written on Windows opens anywhere
+
+
+def _read_file(path: Path, defaults: dict[str, Any], depth: int) -> Case:
     if depth > MAX_NESTING:
         raise InputError(f"{path}: its network leads back to itself")
-    notes: list[str] = []
-    return _read(read_toml(path, notes), path, path.parent, notes, depth)
+    draft = Draft(str(path), {"name": path.stem})
+    return _read(defaults | read_toml(path, draft.notes), draft, path.parent, depth)
 
 
-def _read(document: Mapping[str, Any], place: Path, folder: Path, notes: list[str], depth: int = 0) -> Case:
-    problems = [f"{place}: unknown key '{key}'{suggest(key, _KEYS)}" for key in document if key not in _KEYS]
-    if "format" in document:
-        check_format(document["format"], FORMAT, place)
-    else:
-        problems.append(f"{place}: the line 'format = {FORMAT}' is missing")
-    settings = {"name": place.stem} | _settings(document, place, problems)
-    tables, network, whole = {}, None, True
-    for table in (*TABLES, "network"):
-        try:
-            if table != "network":
-                tables[table] = _rows(table, document.get(table, []), place, folder, notes, problems)
-            elif "network" in document:
-                network = _network(document["network"], place, folder, settings, "dg" not in document, depth)
-        except InputError as error:
-            problems += error.problems
-            whole = False
-    if not whole:
-        raise InputError(*problems)
+def _read(document: Mapping[str, Any], draft: Draft, folder: Path, depth: int) -> Case:
+    _read_settings(document, draft)
+    unread: list[str] = []
+    for table in TABLES:
+        with _collecting(unread):
+            draft.tables[table] = _rows(table, document.get(table, []), draft, folder)
+    _settle_phases(draft, [row for rows in draft.tables.values() for row in rows])
+    if "network" in document:
+        with _collecting(unread):
+            _adopt(_network(document["network"], draft, folder, "dg" not in document, depth), draft)
+    if unread:  # with a table missing, the rules would only report its absence in many ways
+        raise InputError(*draft.problems, *unread)
     for key in ("f_hz", "base_mva"):
-        if key not in document and network is None:
-            problems.append(f"{place}: {key} is missing")
-        settings.setdefault(key, getattr(network, key, 1.0))
-    return assemble(str(place), settings, tables, network, notes, problems, is_network_only=depth > 0)
+        if key not in draft.settings:
+            draft.problems.append(f"{draft.place}: {key} is missing")
+            draft.settings[key] = 1.0
+    return assemble(draft, is_network_only=depth > 0)
 
 
-def _settings(document: Mapping[str, Any], place: Path, problems: list[str]) -> dict[str, Any]:
-    settings = {}
+@contextmanager
+def _collecting(problems: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problems += error.problems
+
+
+def _read_settings(document: Mapping[str, Any], draft: Draft) -> None:
+    if "format" in document:
+        check_format(document["format"], FORMAT, draft.place)
+    else:
+        draft.problems.append(f"{draft.place}: the line 'format = {FORMAT}' is missing")
     for key, value in document.items():
-        try:
-            if key in _NUMBERS:
-                settings[key] = 1.0  # stands in for a bad value, so that it is reported only once
-                if (number := parse_number(value)) < 0 or (number == 0 and key != "load_scale"):
-                    raise ValueError(f"it must be positive, not {value!r}")
-                settings[key] = number
-            elif key == "reference_bus":
-                settings[key] = parse_id(value)
-            elif key in _CHOICES:
-                if value not in _CHOICES[key]:
-                    raise ValueError(f"it must be {' or '.join(map(repr, _CHOICES[key]))}, not {value!r}")
-                settings[key] = _CHOICES[key][_CHOICES[key].index(value)]
-            elif key in _TEXTS:
-                if not isinstance(value, str) or (key == "name" and not (value.strip() and value.isprintable())):
-                    raise ValueError(f"it must be text{', on one line' * (key == 'name')}, not {value!r}")
-                settings[key] = value
-            elif key == "assumptions":
-                settings[key] = tuple(map(str, value if isinstance(value, list | tuple) else [value]))
-        except ValueError as error:
-            problems.append(f"{place}: {key}: {error}")
-    return settings
+        if key not in _KEYS:
+            draft.problems.append(f"{draft.place}: unknown key '{key}'{suggest(key, _KEYS)}")
+        elif key not in ("format", "network", *TABLES):
+            try:
+                draft.settings[key] = _setting(key, value)
+            except ValueError as error:
+                draft.problems.append(f"{draft.place}: {key}: {error}")
+                if key in _NUMBERS:
+                    draft.settings[key] = 1.0  # stands in, so that it is not reported as missing too
 
 
-def _rows(table: str, given: Any, place: Path, folder: Path, notes: list[str], problems: list[str]) -> list[Row]:
+def _setting(key: str, value: Any) -> Any:
+    if key in _NUMBERS:
+        if (number := parse_number(value)) < 0 or (number == 0 and key != "load_scale"):
+            raise ValueError(f"it must be positive, not {value!r}")
+        return number
+    if key in _CHOICES:
+        if value not in _CHOICES[key]:
+            raise ValueError(f"it must be {' or '.join(map(repr, _CHOICES[key]))}, not {value!r}")
+        return _CHOICES[key][_CHOICES[key].index(value)]
+    if key in _TEXTS:
+        if not isinstance(value, str) or (key == "name" and not (value.strip() and value.isprintable())):
+            raise ValueError(f"it must be text{', on one line' * (key == 'name')}, not {value!r}")
+        return value
+    if key == "assumptions":
+        return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+    return parse_id(value)
+
+
+def _settle_phases(draft: Draft, rows: list[Row]) -> None:
+    """A case is three-phase if it says so, or if any row speaks of phases."""
+    if row := next(filter(is_per_phase, rows), None):
+        if draft.settings.get("phases") == 1:
+            draft.problems.append(f"{row.place}: this row has per-phase data, but the file says phases = 1")
+        draft.settings["phases"] = 3
+
+
+def _rows(table: str, given: Any, draft: Draft, folder: Path) -> list[Row]:
     if isinstance(given, list | tuple) and all(isinstance(cells, Mapping) for cells in given):
-        return [Row(f"{place}: {table} row {k}", cells) for k, cells in enumerate(given, 1)]
+        return [Row(f"{draft.place}: {table} row {k}", cells) for k, cells in enumerate(given, 1)]
     if not isinstance(given, str | os.PathLike):
-        raise InputError(f"{place}: {table} must be a list of rows, or the name of a CSV or xlsx file")
-    path, known = folder / str(given).replace("\\", "/"), spellings(table)
-    sheets = read_tables(path, known.__contains__, notes)
-    named = [sheet for title, sheet in sheets.items() if title.strip().lower() in (table, f"{table}s", f"{table}es")]
-    if len(candidates := named or list(sheets.values())) > 1:
-        raise InputError(f"{path}: sheets {', '.join(sheets)} could each be the {table} table; name one '{table}'")
-    sheet = candidates[0]
-    unknown = [(key, written) for key, written in sheet.headers.items() if key not in known]
-    problems += [f"{sheet.place}: unknown column '{written}'{suggest(key, known)}" for key, written in unknown]
+        raise InputError(f"{draft.place}: {table} must be a list of rows, or the name of a CSV or xlsx file")
+    path, known = _beside(folder, given), spellings(table)
+    sheet = _sheet_for(table, read_tables(path, known.__contains__, draft.notes), path)
+    for key, written in sheet.headers.items():
+        if key not in known:
+            draft.problems.append(f"{sheet.place}: unknown column '{written}'{suggest(key, known)}")
+    if not sheet.rows:
+        draft.notes.append(f"The {table} table in {path.name} has no rows.")
     return [Row(f"{sheet.place}, row {number}", cells, sheet) for number, cells in sheet.rows]
 
 
-def _network(given: Any, place: Path, folder: Path, settings: dict[str, Any], with_units: bool, depth: int) -> Network:
+def _sheet_for(table: str, sheets: dict[str, Table], path: Path) -> Table:
+    """The sheet named for the table, or else the only one that is not named for another."""
+    owner = {title: _SHEET_NAMES.get(column_key(title)) for title in sheets}
+    titles = [title for title in sheets if owner[title] == table] or [title for title in sheets if not owner[title]]
+    if len(titles) != 1:
+        raise InputError(f"{path}: it is not clear which of the sheets {', '.join(sheets)} to read; name one '{table}'")
+    return sheets[titles[0]]
+
+
+def _network(given: Any, draft: Draft, folder: Path, with_units: bool, depth: int) -> Network:
     from . import matpower, pandapower_net
 
+    settings, is_three_phase = draft.settings, draft.settings.get("phases") == 3
     if isinstance(given, Mapping):
-        return pandapower_net.from_live(given)
+        return _from_outside(pandapower_net.from_live(given, is_three_phase), draft)
     if not isinstance(given, str | os.PathLike):
-        raise InputError(f"{place}: network must name a file or a built-in case")
+        raise InputError(f"{draft.place}: network must name a file or a built-in case")
     path = locate(given, folder)
     match path.suffix.lower():
         case ".toml":
-            return _from_case(_read_file(path, depth + 1), settings, with_units)
+            return _from_case(_read_file(path, {"phases": 3} if is_three_phase else {}, depth + 1), draft, with_units)
         case ".m" | ".mat":
-            return matpower.read(path, settings.get("f_hz"), settings.get("vn_kv"))
+            return _from_outside(matpower.read(path, settings.get("f_hz"), settings.get("vn_kv")), draft)
         case ".json" | ".xlsx":
-            return pandapower_net.read(path)
+            return _from_outside(pandapower_net.read(path, is_three_phase), draft)
     raise InputError(f"{path}: a network is a .toml, MATPOWER (.m, .mat) or pandapower (.json, .xlsx) file")
 
 
-def _from_case(case: Case, settings: dict[str, Any], with_units: bool) -> Network:
+def _from_outside(network: Network, draft: Draft) -> Network:
+    """Another tool's power base is rarely the one that the user's gains were chosen on."""
+    gains = (row.cells.get(key) for row in draft.tables.get("dg", []) for key in ("mp_pu", "nq_pu"))
+    if "base_mva" not in draft.settings and any(gains):
+        network.notes.append(
+            f"Per-unit gains are taken on the network's base of {network.base_mva:g} MVA. Set base_mva to change it."
+        )
+    return network
+
+
+def _from_case(case: Case, draft: Draft, with_units: bool) -> Network:
     """Another case as the network. Its droop units and their settings come too, unless there are new ones."""
-    network = Network(case.base_mva, case.f_hz, notes=list(case.notes))
-    settings.setdefault("phases", case.phases if case.phases == 3 else None)
+    network, settings = Network(case.base_mva, case.f_hz, notes=list(case.notes)), draft.settings
+    settings.setdefault("fitted", case.fitted)
+    if settings.setdefault("phases", case.phases) < case.phases:
+        draft.problems.append(f"{draft.place}: the network {case.name} is three-phase, but the file says phases = 1")
     if with_units and case.dg:
         settings.setdefault("reference_bus", case.reference_bus)
         settings.setdefault("q_droop_voltage", case.q_droop_voltage)
@@ -157,6 +206,14 @@ def _from_case(case: Case, settings: dict[str, Any], with_units: bool) -> Networ
         for row in getattr(case, table):
             network.add(table, f"{case.name}: {table} {row.id}", **written_form(table, row))
     return network
+
+
+def _adopt(network: Network, draft: Draft) -> None:
+    draft.network = network
+    draft.notes += network.notes
+    draft.settings.setdefault("base_mva", network.base_mva)
+    if (f_hz := draft.settings.setdefault("f_hz", network.f_hz)) != network.f_hz:
+        draft.notes.append(f"The network is for {network.f_hz:g} Hz. Its ohms are kept, and it runs at {f_hz:g} Hz.")
 
 
 def written_form(table: str, row: Any) -> dict[str, Any]:

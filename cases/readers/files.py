@@ -7,6 +7,7 @@ import stat
 import tomllib
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,17 +33,13 @@ _MARKS = (
 def read_bytes(path: Path) -> bytes:
     try:
         status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{path}: not a regular file")
-        if status.st_size > MAX_FILE_BYTES:
-            raise InputError(
-                f"{path}: {status.st_size / 1e6:.0f} MB is past the limit of {MAX_FILE_BYTES / 1e6:.0f} MB"
-            )
-        return path.read_bytes()
-    except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
+        if stat.S_ISREG(status.st_mode) and status.st_size <= MAX_FILE_BYTES:
+            return path.read_bytes()
+    except (OSError, ValueError) as error:  # ValueError: a name that the system cannot even look up
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: not a regular file")
+    raise InputError(f"{path}: {status.st_size / 1e6:.0f} MB is past the limit of {MAX_FILE_BYTES / 1e6:.0f} MB")
 
 
 def read_text(path: Path, notes: list[str] | None = None) -> str:
@@ -81,8 +78,8 @@ def read_json(path: Path) -> Any:
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     data = dict(pairs)
     if len(data) < len(pairs):
-        keys = [key for key, _ in pairs]
-        raise ValueError(f"the key {next(k for k in keys if keys.count(k) > 1)!r} stands twice in one object")
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"the key {key!r} stands twice in one object")
     return data
 
 
@@ -132,4 +129,4 @@ def parsing(place: object, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{place}: not valid {kind}: {error or type(error).__name__}") from error
+        raise InputError(f"{place}: not valid {kind}: {str(error) or type(error).__name__}") from error

@@ -30,9 +30,8 @@ def read(path: Path, f_hz: float | None, vn_kv: float | None) -> Network:
     if f_hz is None:
         network.notes.append(f"{path.name} gives no frequency; {DEFAULT_F_HZ:g} Hz is assumed. Set f_hz to change it.")
     if any(row[-1] == 0 for row in bus):
-        network.notes.append(
-            f"{path.name} has baseKV 0; {vn_kv or 1:g} kV stands in. Per-unit results do not depend on it."
-        )
+        hint = "" if vn_kv else " Set vn_kv if the case adds anything in ohm or volt."
+        network.notes.append(f"{path.name} has baseKV 0; {vn_kv or 1:g} kV stands in.{hint}")
     kv, kind = {row[0]: row[-1] or vn_kv or 1.0 for row in bus}, {row[0]: row[1] for row in bus}
     for k, (number, _, pd, qd, gs, bs, _) in enumerate(bus, 1):
         place = f"{path}: bus row {k}"
@@ -85,11 +84,12 @@ def _tables(fields: dict[str, Any], path: Path) -> tuple[float, Any, Any, Any]:
 def _add_generators(network: Network, gen: list[list[float]], kind: dict[float, float], path: Path) -> None:
     """The slack is the grid. The first generator at a PV bus holds its voltage; any other gives fixed power."""
     holding = set()
-    for k, (bus, pg, qg, vg, status) in enumerate(gen, 1):
+    set_point = {bus: vg for bus, _, _, vg, status in gen if status > 0}  # in runpf the last on a bus decides
+    for k, (bus, pg, qg, _, status) in enumerate(gen, 1):
         place, common = f"{path}: gen row {k}", {"id": f"gen {k}", "bus": bus, "in_service": status > 0}
         if kind[bus] == PV and status > 0 and bus not in holding:
             holding.add(bus)
-            network.add("dg", place, **common, mp_pu=math.inf, nq_pu=0.0, p0_mw=pg, v0_pu=vg)
+            network.add("dg", place, **common, mp_pu=math.inf, nq_pu=0.0, p0_mw=pg, v0_pu=set_point[bus])
         elif kind[bus] != REFERENCE:
             network.add("sgen", place, **common, p_mw=pg, q_mvar=0.0 if kind[bus] == PV else qg)
     if slack := [f"{bus:.0f}" for bus in kind if kind[bus] == REFERENCE]:

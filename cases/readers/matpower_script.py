@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .files import MAX_ROWS
 
 # The values that MATPOWER's idx_bus, idx_brch and idx_gen return, in order.
 _INDEX_FUNCTIONS = {
@@ -47,12 +46,14 @@ def evaluate(text: str, place: object) -> dict[str, Any]:
     outputs = ["mpc"]
     statements = list(_statements(text, place))
     for position, (line, statement) in enumerate(statements):
+        if position == 0 and (head := re.fullmatch(r"function\b([\w\s,\[\]]+)=[\w\s()]+", statement)):
+            outputs = re.findall(r"\w+", head[1]) or outputs
+            continue
+        if statement == "return" or (statement in ("end", "endfunction") and position == len(statements) - 1):
+            break
         try:
             with np.errstate(all="ignore"):
-                if position == 0 and (head := re.fullmatch(r"function\s*\[?([\w\s,]+)\]?\s*=[\w\s()]+", statement)):
-                    outputs = re.findall(r"\w+", head[1]) or outputs
-                elif statement not in ("end", "return", "endfunction") or position < len(statements) - 2:
-                    _execute(statement, names)
+                _execute(statement, names)
         except (ValueError, IndexError, TypeError, RecursionError) as error:
             shown = " ".join(statement[:200].split())[:70]
             cause = error if isinstance(error, _Refused) else "its values do not fit together"
@@ -138,14 +139,18 @@ def _matrix_row(row: str, names: dict[str, Any]) -> list[float]:
         except ValueError:
             pass  # arithmetic such as 1 - 2
     # In MATLAB "1 -2" is two cells and "1 - 2" is one: a space parts cells unless an operator spans it.
+    row = re.sub(r" ?(\.?[*/^]) ?| ?([-+]) ", r"\1\2", " ".join(row.split()))
     cells, depth = [""], 0
-    for piece in re.findall(r"[()]|[\s,]+|[^()\s,]+", re.sub(r"\s*(\.?[*/^])\s*|(?<!\s)\s*([-+])\s+", r"\1\2", row)):
+    for piece in re.findall(r"[()]|[ ,]+|[^() ,]+", row):
         depth += (piece == "(") - (piece == ")")
         if depth == 0 and not piece.strip(" \t,"):
             cells.append("")
         else:
             cells[-1] += piece
-    return [float(x) for cell in cells if cell for x in _value(cell, names).reshape(1, -1)[0]]
+    values = [_value(cell, names) for cell in cells if cell]
+    if any(value.size != 1 for value in values):
+        raise _Refused("joining tables is not understood")
+    return [value.item() for value in values]
 
 
 @dataclass
@@ -155,7 +160,7 @@ class _Parser:
     source: str
     names: dict[str, Any]
     position: int = 0
-    last_index: int = 0
+    last_index: int = 0  # what "end" stands for, inside a subscript
 
     def peek(self) -> str:
         token = _TOKEN.match(self.source, self.position)
@@ -219,18 +224,19 @@ class _Parser:
         self.take(",")
         columns = self._subscript(table.shape[1])
         self.take(")")
-        if len(rows) * len(columns) > 50 * MAX_ROWS:
-            raise _Refused("the selection is too large")
+        if len(rows) * len(columns) > max(table.size, 100):
+            raise _Refused("the selection is larger than its table")
         return np.ix_(rows, columns)
 
     def _subscript(self, size: int) -> np.ndarray:
         if self.peek() == ":" and self.take():
             return np.arange(size)
-        self.last_index = size
+        outer, self.last_index = self.last_index, size
         index = self.sum().ravel()
         if self.peek() == ":" and self.take():
             last = self.sum().item()
             index = np.arange(max(index.item(), 0), min(last, size + 1) + 1)
+        self.last_index = outer
         if not np.all((index >= 1) & (index <= size) & (index % 1 == 0)):
             raise _Refused("an index lies outside the table")
         return index.astype(int) - 1

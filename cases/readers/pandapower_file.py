@@ -4,12 +4,14 @@ pandapower's own readers import the modules that a file names, and take a blank 
 """
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from .files import parsing, read_json, read_workbook
+from .table import cell_text
 
 Frame = list[tuple[Any, dict[str, Any]]]  # rows with their index labels; blank cells are left out
 Plain = tuple[dict[str, Any], dict[str, Frame]]  # parameters, and tables by name
@@ -44,34 +46,45 @@ def _from_json_frame(frame: dict[str, Any]) -> Frame:
 
 
 def frame_rows(index: Any, columns: Any, data: Any) -> Frame:
+    keys = [str(column).strip().lower() for column in columns]
+    if twice := [key for key, count in Counter(keys).items() if count > 1 and key != "none"]:
+        raise ValueError(f"column {twice[0]} stands twice")
     return [
-        (label, {str(key): value for key, value in zip(columns, row, strict=True) if _is_given(value)})
+        (label, {key: value for key, value in zip(keys, row, strict=True) if _is_given(value)})
         for label, row in zip(index, data, strict=True)
     ]
 
 
 def _is_given(value: Any) -> bool:
-    return not (
-        value is None or (isinstance(value, float) and value != value) or (isinstance(value, str) and not value)
-    )
+    if isinstance(value, str):
+        return value not in ("", "None", "nan", "<NA>")  # pandapower casts some columns to text, blanks and all
+    return value is not None and not (isinstance(value, float) and value != value)
 
 
 def _from_workbook(path: Path) -> Plain:
     tables = {}
     for title, cells in read_workbook(path).items():
-        rows = [[value for value, _ in row] for row in cells if any(value is not None for value, _ in row)]
+        rows = [[_shown(*cell) for cell in row] for row in cells if any(value is not None for value, _ in row)]
         if rows and not title.startswith(("res_", "_")) and not title.endswith("std_types") and title != "dtypes":
             width = len(rows[0])
             data = [(row + [None] * width)[1:width] for row in rows[1:]]
-            tables[title] = frame_rows([row[0] for row in rows[1:]], rows[0][1:], data)
+            with parsing(f"{path}, sheet {title}", "as a table"):
+                tables[title] = frame_rows([row[0] for row in rows[1:]], rows[0][1:], data)
     if "bus" not in tables or "parameters" not in tables:
         raise InputError(f"{path}: this is not a pandapower workbook: it needs the sheets 'bus' and 'parameters'")
     parameters: dict[str, Any] = {}
-    for label, row in tables.pop("parameters"):
+    for label, row in tables.pop("parameters"):  # in one row, or in older files one to a row
         parameters |= {label: row["parameter"]} if "parameter" in row else row
     for _, row in tables.pop("user_pf_options", []):
         parameters["user_pf_options"] = row
     return parameters, tables
+
+
+def _shown(value: Any, number_format: str) -> Any:
+    """A cell typed as 4% holds 0.04, which must not pass for a vk_percent of 0.04."""
+    if "%" in number_format and value is not None:
+        return cell_text(value, number_format)
+    return value.strip() if isinstance(value, str) else value
 
 
 def live_plain(net: Mapping[str, Any]) -> Plain:
@@ -81,7 +94,8 @@ def live_plain(net: Mapping[str, Any]) -> Plain:
             parameters[name] = value
         elif not name.startswith(("res_", "_")):
             cells = value.astype(object).where(value.notna(), None)
-            tables[name] = frame_rows(value.index.tolist(), value.columns, cells.to_numpy().tolist())
+            with parsing(f"pandapower net: {name}", "as a table"):
+                tables[name] = frame_rows(value.index.tolist(), value.columns, cells.to_numpy().tolist())
     if "bus" not in tables:
         raise InputError("network: this is not a pandapower net: it has no bus table")
     return parameters, tables

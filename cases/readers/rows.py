@@ -1,28 +1,23 @@
 """From a row as written, in any of the accepted units, to a row of the model."""
 
 import math
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
-from numbers import Integral, Real
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from ..errors import suggest
 from ..model import TABLES, Id
-from .table import Exact, Table
+from .cells import parse_flag, parse_id, parse_matrix, parse_number
+from .table import Table
 
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus")
 _WORDS = {"law", "nq_voltage", "phases", "connection", "open_end", "tap_side", "tap_changer_type"}
 _MAY_BE_INFINITE = ("mp_", "nq_", "min_", "max_", "tap_min", "tap_max")
-_FLAGS = dict.fromkeys(("true", "yes", "y", "t", "on", "1", "1.0"), True) | dict.fromkeys(
-    ("false", "no", "n", "f", "off", "0", "0.0"), False
-)
+_PER_PHASE = {"r0_ohm", "x0_ohm", "l0_mh", "c0_nf", "r_matrix_ohm", "x_matrix_ohm", "l_matrix_mh", "c_matrix_nf"}
 _VOLTS_PER_KV = {"phase_rms": 1000 / math.sqrt(3), "phase_peak": 1000 * math.sqrt(2 / 3), "line_rms": 1000.0}
-# Far beyond any real value, and near enough that no product of a few of them overflows.
-LARGEST, SMALLEST = 1e30, 1e-30
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +46,7 @@ class Network:
 class Bases:
     f_hz: float
     base_mva: float
-    vn_kv: Callable[[Id], float]
+    vn_kv: Mapping[Id, float]
 
 
 @cache
@@ -67,6 +62,11 @@ def spellings(table: str) -> dict[str, str]:
         keys |= dict.fromkeys(("mp_hz_per_mw", "mp_rad_s_per_w"), "mp_pu")
         keys |= {"nq_v_per_var": "nq_pu", "nq_voltage": "nq_voltage"}
     return keys
+
+
+def is_per_phase(row: Row) -> bool:
+    phases, connection = (str(row.cells.get(key, "")).lower() for key in ("phases", "connection"))
+    return phases not in ("", "abc") or connection == "delta" or not _PER_PHASE.isdisjoint(row.cells)
 
 
 def parse_cells(table: str, row: Row, problems: list[str]) -> dict[str, Any]:
@@ -93,55 +93,12 @@ def _parse(key: str, value: Any, table: Table | None) -> Any:
     if key in _WORDS:
         return str(value).capitalize() if key == "tap_changer_type" else str(value).lower()
     if "_matrix_" in key:
-        return _parse_matrix(key, value)
+        return parse_matrix(value, table)
     if table is not None:
         if key.endswith("_percent") and value.endswith("%"):
             value = value[:-1].rstrip()
         value = float(table.number(value))
     return parse_number(value, infinite=key.startswith(_MAY_BE_INFINITE))
-
-
-def parse_flag(value: Any) -> bool:
-    if (flag := _FLAGS.get(str(value).strip().lower())) is None:
-        raise ValueError(f"{value!r} is not a flag; write true or false (or yes, no, 1, 0)")
-    return flag
-
-
-def parse_id(value: Any, is_text_cell: bool = False) -> Id:
-    if isinstance(value, str):
-        if not value or not value.isprintable():
-            raise ValueError(f"{value!r} is empty or holds a control character")
-        whole = re.fullmatch(rf"(0|-?[1-9][0-9]{{0,17}})(\.0{'+' if isinstance(value, Exact) else ''})?", value)
-        return int(whole[1]) if whole and is_text_cell else str(value)
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e18 or value % 1:
-        raise ValueError(f"an id is a whole number or text, not {value!r}")
-    return int(float(value)) if not isinstance(value, Integral) else int(value)
-
-
-def parse_number(value: Any, infinite: bool = False) -> float:
-    if infinite and value in ("inf", "-inf"):
-        value = float(value)
-    if isinstance(value, bool) or not isinstance(value, float | int | Real):
-        raise ValueError(f"{value!r} is not a number")
-    if value != value:
-        raise ValueError("NaN is not a value; give a number")
-    if abs(value) == math.inf and not infinite:
-        raise ValueError("it must be finite")
-    if value and abs(value) != math.inf and not SMALLEST <= abs(value) <= LARGEST:
-        raise ValueError(f"its size must lie between {SMALLEST:g} and {LARGEST:g}, or be 0")
-    return float(value)
-
-
-def _parse_matrix(key: str, value: Any) -> tuple[tuple[float, ...], ...]:
-    """Lists of rows, or text such as '1 2; 2 1'. A lower triangle stands for the symmetric matrix."""
-    if isinstance(value, str):
-        value = [[float(cell) for cell in row.split()] for row in re.split("[;|]", value)]
-    if not isinstance(value, list | tuple) or not all(isinstance(row, list | tuple) for row in value):
-        raise ValueError(f"{key} must be a list of rows")
-    rows = [[parse_number(cell) for cell in row] for row in value]
-    if [len(row) for row in rows] == list(range(1, len(rows) + 1)):
-        rows = [[rows[max(i, j)][min(i, j)] for j in range(len(rows))] for i in range(len(rows))]
-    return tuple(map(tuple, rows))
 
 
 def build(table: str, row: Row, cells: dict[str, Any], bases: Bases, problems: list[str]) -> Any:
@@ -176,7 +133,7 @@ def _convert(key: str, value: Any, cells: dict[str, Any], bases: Bases) -> Any:
         return value * bases.base_mva / bases.f_hz
     if key == "mp_rad_s_per_w":
         return value * bases.base_mva * 1e6 / (math.tau * bases.f_hz)
-    volts = bases.vn_kv(cells["bus"]) * _VOLTS_PER_KV.get(cells.get("nq_voltage", ""), 1.0)
+    volts = bases.vn_kv.get(cells.get("bus", ""), 1.0) * _VOLTS_PER_KV.get(cells.get("nq_voltage", ""), 1.0)
     return value * bases.base_mva * 1e6 / volts
 
 

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
@@ -12,12 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .files import MAX_ROWS, parsing, read_text, read_workbook
+from .files import MAX_COLUMNS, MAX_ROWS, parsing, read_text, read_workbook
 
 HEADER_WITHIN = 50  # rows
+Grid = Iterable[tuple[int, list[str]]]  # cells, with the number of their row in the file
 
 _LOOKALIKES = str.maketrans(dict.fromkeys("−–‐‑‒﹣－", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff", None))
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?|[+-]?(inf|infinity|nan)", re.I | re.A)
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,4})?|[+-]?(inf|infinity|nan)", re.I | re.A)
 _COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d{1,4})?", re.A)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.A)  # 1,234 or 1.234: a decimal, or a thousand
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(\1\d{3})*(?:(?!\1)([.,])\d+)?", re.A)
@@ -65,30 +67,38 @@ def column_key(header: str) -> str:
 
 def read_tables(path: Path, is_known: Callable[[str], bool], notes: list[str]) -> dict[str, Table]:
     """The tables of a file by sheet name. A header is the row with the most keys that ``is_known``."""
-    if path.suffix.lower() in (".xlsx", ".xlsm"):
-        grids = {
-            title: [(n, [_cell_text(*cell) for cell in row]) for n, row in enumerate(rows, 1)]
-            for title, rows in read_workbook(path).items()
-        }
-        found = {title: grid for title, grid in grids.items() if _header(grid, is_known)[0]}
-        tables = {title: _table(f"{path}, sheet {title}", grid, is_known, ".") for title, grid in found.items()}
-    elif path.suffix.lower() in (".xls", ".ods", ".numbers"):
+    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: {path.suffix} files are not read; save it as .xlsx or .csv")
-    else:
-        text = read_text(path, notes)
-        with parsing(path, "CSV"):
-            delimiter = max(",;\t| ", key=lambda d: _header(_split(text, d, strict=False), is_known)[0])
-            grid = list(islice(_split(text, delimiter, strict=True), MAX_ROWS + 1))
-        if len(grid) > MAX_ROWS:
-            raise InputError(f"{path}: past the limit of {MAX_ROWS} rows")
-        usual_mark = "" if delimiter == ";" else "."
-        tables = {"": _table(str(path), grid, is_known, usual_mark)} if _header(grid, is_known)[0] else {}
+    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
+    tables = _from_workbook(path, is_known) if is_workbook else _from_text(path, is_known, notes)
     if not tables:
         raise InputError(f"{path}: no header with known column names in the first {HEADER_WITHIN} rows")
     return tables
 
 
-Grid = Iterable[tuple[int, list[str]]]
+def _from_workbook(path: Path, is_known: Callable[[str], bool]) -> dict[str, Table]:
+    tables = {}
+    for title, rows in read_workbook(path).items():
+        grid = [(number, [cell_text(*cell) for cell in row]) for number, row in enumerate(rows, 1)]
+        if _header(grid, is_known)[0]:
+            tables[title] = _table(f"{path}, sheet {title}", grid, is_known, ".")
+    return tables
+
+
+def _from_text(path: Path, is_known: Callable[[str], bool], notes: list[str]) -> dict[str, Table]:
+    text = read_text(path, notes)
+    head = "\n".join(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN])
+    with parsing(path, "CSV"):
+        delimiter = max(",;\t| ", key=lambda d: _header(_split(head, d, strict=False), is_known)[0])
+        grid = list(islice(_split(text, delimiter, strict=True), MAX_ROWS + 1))
+    if len(grid) > MAX_ROWS or any(any(cells[MAX_COLUMNS:]) for _, cells in grid):
+        raise InputError(f"{path}: past the limit of {MAX_ROWS} rows or {MAX_COLUMNS} columns")
+    if not _header(grid, is_known)[0]:
+        return {}
+    table = _table(str(path), grid, is_known, "" if delimiter == ";" else ".")
+    if delimiter == " " and (short := [number for number, row in table.rows if len(row) < len(table.headers)]):
+        raise InputError(f"{path}, row {short[0]}: a cell is blank, and spaces do not show which; use commas")
+    return {"": table}
 
 
 def _split(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
@@ -99,7 +109,8 @@ def _split(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[
         yield reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells]
 
 
-def _cell_text(value: Any, number_format: str) -> str:
+def cell_text(value: Any, number_format: str) -> str:
+    """A spreadsheet's cell as it shows, but with every digit."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value).strip()
     exact = Decimal(repr(value))
@@ -122,32 +133,40 @@ def _table(place: str, grid: list[tuple[int, list[str]]], is_known: Callable[[st
     start = _header(grid, is_known)[1]
     header_row, written = grid[start]
     keys = ["" if key.startswith("unnamed_") else key for key in map(column_key, written)]
-    problems = [f"{place}, row {header_row}: column {k} stands twice" for k in set(keys) if k and keys.count(k) > 1]
+    twice = [key for key, count in Counter(keys).items() if key and count > 1]
+    problems = [f"{place}, row {header_row}: column {key} stands twice" for key in twice]
     problems += [
         f"{place}, row {number}: this row of numbers stands above the header, which is in row {header_row}"
         for number, cells in grid[:start]
-        if sum(bool(_PLAIN.fullmatch(cell) or _COMMA.fullmatch(cell)) for cell in cells) > 1
+        if _count_numbers(cells) > 1 and not cells[0].startswith("#")
     ]
     body = [(number, cells) for number, cells in grid[start + 1 :] if _holds_data(cells) and cells != written]
     if not keys[0] and [cells[0] for _, cells in body] == [str(k) for k in range(len(body))]:
         body = [(number, ["", *cells[1:]]) for number, cells in body]  # the row counter that pandas writes
-    rows = []
-    for number, cells in body:
-        if stray := [cell for k, cell in enumerate(cells) if cell and (k >= len(keys) or not keys[k])]:
-            problems.append(
-                f"{place}, row {number}: '{stray[0]}' has no column name above it"
-                + (" (decimal commas need semicolons between the cells)" if len(cells) > len(keys) else "")
-            )
-        rows.append((number, {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}))
+    problems += [f"{place}, row {number}: {fault}" for number, cells in body if (fault := _row_fault(cells, keys))]
     if problems:
         raise InputError(*problems)
+    rows = [(n, {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}) for n, cells in body]
     headers = {key: text for key, text in zip(keys, written, strict=True) if key}
     return Table(place, headers, rows, _decimal_mark(rows, usual_mark))
 
 
+def _count_numbers(cells: list[str]) -> int:
+    return sum(bool(_PLAIN.fullmatch(cell) or _COMMA.fullmatch(cell)) for cell in cells)
+
+
 def _holds_data(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return bool(filled) and not (len(filled) == 1 and filled[0].startswith("#"))
+    first = next(filter(None, cells), "")
+    return bool(first) and not (first.startswith("#") and not _count_numbers(cells))
+
+
+def _row_fault(cells: list[str], keys: list[str]) -> str:
+    if cells[0].startswith("#"):
+        return f"'{cells[0]}' may be a name or start a comment; delete the row, or the '#'"
+    if stray := [cell for k, cell in enumerate(cells) if cell and (k >= len(keys) or not keys[k])]:
+        hint = " (decimal commas need semicolons between the cells)" if len(cells) > len(keys) else ""
+        return f"'{stray[0]}' has no column name above it{hint}"
+    return ""
 
 
 def _decimal_mark(rows: list[tuple[int, dict[str, str]]], usual: str) -> str:
