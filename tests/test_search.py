@@ -86,7 +86,7 @@ def test_the_ant_colony_finds_known_optima(task, optimum, evaluations, seed):
 @pytest.mark.parametrize("optimiser", [honey_badger, differential_evolution])
 @pytest.mark.parametrize(("task", "optimum"), [(SPHERE, 0), (ROSENBROCK, 0), (KOCIS_GROSSMANN, 2)])
 def test_the_siting_methods_find_known_optima(optimiser, task, optimum):
-    found = optimiser(task, 9000, seed=0, runs=3)
+    found = optimiser(task, 9000, seed=0)
     assert found.is_feasible
     assert found.f[0] == pytest.approx(optimum, abs=1e-4)
 

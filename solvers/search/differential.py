@@ -1,7 +1,7 @@
 """Differential evolution, DE/rand/1/bin, by scipy: section 4.1 of Nguyen and Lis (2023).
 
-Departures: integers are rounded for evaluation, a feasible candidate beats any infeasible one, and the
-budget may be shared among several independent ``runs``.
+Departures: integers are rounded for evaluation, a feasible candidate beats any infeasible one, and a
+population that has shrunk to one value starts afresh.
 """
 
 import math
@@ -17,7 +17,6 @@ def differential_evolution(
     *,
     seed: Seed = 0,
     population: int = 30,
-    runs: int = 1,
     scale: float = 0.5,
     crossover: float = 0.9,
 ) -> Outcome:
@@ -30,7 +29,7 @@ def differential_evolution(
             lambda columns: record.penalised(columns.T)[:, 0],
             np.transpose(problem.box),
             strategy="rand1bin",
-            maxiter=math.ceil(min(evaluations / runs, record.left) / population) - 1,
+            maxiter=math.ceil(record.left / population) - 1,
             init=random.uniform(*problem.box, (population, len(problem.lower))),  # pyright: ignore[reportArgumentType]
             mutation=scale,  # pyright: ignore[reportArgumentType]
             recombination=crossover,

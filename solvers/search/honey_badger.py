@@ -3,7 +3,6 @@
 Equation numbers are those of Nguyen and Lis. Departures:
 - The prey moves once an iteration, not after each badger, so that a whole population is evaluated at once.
 - Integers are rounded for evaluation, and a feasible candidate beats any infeasible one.
-- The budget may be shared among several independent ``runs``.
 """
 
 import math
@@ -14,27 +13,19 @@ from .problem import Outcome, Problem, Record, Seed
 
 
 def honey_badger(
-    problem: Problem,
-    evaluations: int,
-    *,
-    seed: Seed = 0,
-    population: int = 30,
-    runs: int = 1,
-    beta: float = 6.0,
-    c: float = 2.0,
+    problem: Problem, evaluations: int, *, seed: Seed = 0, population: int = 30, beta: float = 6.0, c: float = 2.0
 ) -> Outcome:
     """Minimise one objective."""
     random, record = np.random.default_rng(seed), Record(problem, evaluations)
-    iterations = math.ceil(evaluations / runs / population) - 1
-    while record.left:
-        x = random.uniform(*problem.box, (population, len(problem.lower)))  # (20)
-        fitness = record.penalised(x)[:, 0]
-        for g in range(1, iterations + 1):
-            alpha = c * math.exp(-g / iterations)  # (23)
-            new = np.clip(_moved(x, x[fitness.argmin()], alpha, beta, random), *problem.box)
-            new_fitness = record.penalised(new)[:, 0]
-            better = new_fitness <= fitness  # steps 5 and 6
-            x[better], fitness[better] = new[better], new_fitness[better]
+    iterations = math.ceil(evaluations / population) - 1
+    x = random.uniform(*problem.box, (population, len(problem.lower)))  # (20)
+    fitness = record.penalised(x)[:, 0]
+    for g in range(1, iterations + 1):
+        alpha = c * math.exp(-g / iterations)  # (23)
+        new = np.clip(_moved(x, x[fitness.argmin()], alpha, beta, random), *problem.box)
+        new_fitness = record.penalised(new)[:, 0]
+        better = new_fitness <= fitness  # steps 5 and 6
+        x[better], fitness[better] = new[better], new_fitness[better]
     return record.outcome()
 
 

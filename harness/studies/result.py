@@ -1,0 +1,18 @@
+"""What a study hands back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ...cases.model import Case
+from ...cases.writer import case_toml
+from ..document import Document
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    document: Document
+    designs: Mapping[str, Case] = field(default_factory=dict)  # by file name; confirmed ones only
+
+    @property
+    def files(self) -> dict[str, str]:
+        return {name: case_toml(case) for name, case in self.designs.items()}
