@@ -11,6 +11,7 @@ from pydantic import BaseModel, NonNegativeFloat, PositiveFloat, ValidationError
 
 from ..cases.errors import InputError, check_format
 from ..cases.readers.files import read_json
+from ..reports.files import replace_files
 from .judge import Verdict
 
 FORMAT = 1
@@ -83,6 +84,16 @@ def baseline_of(cells: Iterable[Mapping[str, Any]], tolerances: Mapping[str, flo
         share = None if entry.worst_share is None else float(f"{entry.worst_share:.3g}")
         entries[entry.solver, entry.case] = entry.model_copy(update={"reason": reason, "worst_share": share})
     return Baseline(tolerances, entries)
+
+
+def save_baseline(
+    cells: Iterable[Mapping[str, Any]], tolerances: Mapping[str, float], path: str | os.PathLike[str]
+) -> Baseline:
+    """Write a run's cells to a file. Only a baseline is overwritten, and its reasons are kept where they apply."""
+    path = Path(path)
+    new = baseline_of(cells, tolerances, load_baseline(path) if path.exists() and path.stat().st_size else None)
+    replace_files({path: new.to_json()})
+    return new
 
 
 def changes(old: Baseline, new: Baseline, seeded: Iterable[str] = ()) -> list[dict[str, str]]:

@@ -16,7 +16,7 @@ from .certificate import CHECK as CERTIFICATE
 from .certificate import certify, condensed, is_certifiable
 from .compare import Aligned, align, compare, turned_to, worst_share
 from .published import Claim, compare_published
-from .rows import UNITS, Limits, Row, Tolerances, widened
+from .rows import DEFAULT, UNITS, Limits, Row, Tolerances, widened
 from .witness import Witness, witness
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ class Judgement:
     worst_share: float | None = None  # against the reference
     causes: Sequence[str] = ()
     advice: Sequence[str] = ()
+    notes: Sequence[str] = ()  # on how the result was read
 
     def __repr__(self) -> str:
         return f"<Judgement {self.verdict}: {len(self.offending)} of {len(self.rows)} rows offend>"
@@ -82,6 +83,7 @@ class Judgement:
             "message": self.message,
             "causes": list(self.causes),
             "advice": list(self.advice),
+            "notes": list(self.notes),
             "not_checked": list(self.not_checked),
             "worst_share": finite(self.worst_share),
             "rows": [row.to_dict() for row in self.rows],
@@ -91,14 +93,18 @@ class Judgement:
 def judge(
     case: Case,
     point: OperatingPoint,
-    tolerances: Tolerances = Tolerances(),
+    tolerances: Tolerances = DEFAULT,
     accuracy: float = 1.0,
     *,
     against: Witness | None = None,
     claims: Iterable[Claim] = (),
     leeway: Leeway | None = None,
+    certifies: bool = True,
 ) -> Judgement:
-    """It is a pass only if a certified reference was compared and no row offends."""
+    """It is a pass only if a certified reference was compared and no row offends.
+
+    Against a solution that is exact by construction, the certificate adds nothing, and ``certifies`` may be False.
+    """
     if point.status != "converged":
         return Judgement(point.status, point, message=point.message)
     against, leeway = against or witness(case, tolerances), leeway or Leeway()
@@ -109,12 +115,13 @@ def judge(
         if against.point is not None:
             point = turned_to(case, point, against.point)
             compared = _against_reference(case, point, against, limits, aligned, leeway)
-        if is_certifiable(point):
+        if certifies and is_certifiable(point):
             rows += condensed(certify(case, point, leeway.limits(limits)))
             slack = leeway.limits(limits) if accuracy > 1 or leeway.rounding else None
             rows += [row for claim in claims for row in compare_published(claim, point, slack)]
         else:
             not_checked.append("the certificate, which needs every voltage, angle and output, and the frequency")
+            not_checked += [claim.label for claim in claims]
             rows += _unphysical(aligned, leeway) if not compared else []
     rows = compared + rows
     share = worst_share(compared) if compared else None

@@ -46,7 +46,7 @@ class Claim:
 
 
 def claims_of(table: PublishedTable) -> list[Claim]:
-    return [Claim(table, column, load_case(column.case).with_model(column.model)) for column in table.columns]
+    return [_fitting(Claim(table, x, load_case(x.case).with_model(x.model))) for x in table.columns]
 
 
 @cache
@@ -54,27 +54,30 @@ def builtin_claims() -> tuple[Claim, ...]:
     return tuple(claim for table in published_tables() for claim in claims_of(table))
 
 
+def on_case(table: PublishedTable, case: Case) -> list[Claim]:
+    """A table bound to another case than its own: this is how it meets the user's copy of the real network."""
+    return [_fitting(Claim(table, column, case.with_model(column.model), False)) for column in table.columns]
+
+
+def extra_claims(cases: Iterable[Case], table: PublishedTable) -> list[Claim]:
+    """The columns whose own case is among ``cases``; or if none is, every column on every case."""
+    cases = list(cases)
+    own = [
+        x for x in claims_of(table) if x.case.fingerprint in {c.with_model(x.column.model).fingerprint for c in cases}
+    ]
+    return own or [claim for case in cases for claim in on_case(table, case)]
+
+
 def claims_for(cases: Iterable[Case], tables: Iterable[PublishedTable]) -> list[Claim]:
-    """The built-in claims, and those of extra tables. An extra table none of whose cases is among ``cases``
-    is compared with every one of them: that is how a printed table meets the user's own network."""
+    """The built-in claims, and those of further tables."""
     cases, claims = list(cases), list(builtin_claims())
-    for table in tables:
-        own = [
-            c
-            for c in claims_of(table)
-            if any(x.with_model(c.column.model).fingerprint == c.case.fingerprint for x in cases)
-        ]
-        foreign = [
-            Claim(table, column, case.with_model(column.model), False) for column in table.columns for case in cases
-        ]
-        for claim in own or foreign:
-            _check_fit(claim)
-            if (claim.label, claim.case.fingerprint) not in {(c.label, c.case.fingerprint) for c in claims}:
-                claims.append(claim)
+    for claim in (claim for table in tables for claim in extra_claims(cases, table)):
+        if not any((x.column, x.case.fingerprint) == (claim.column, claim.case.fingerprint) for x in claims):
+            claims.append(claim)
     return claims
 
 
-def _check_fit(claim: Claim) -> None:
+def _fitting(claim: Claim) -> Claim:
     case = claim.case
     if case.phases == 3:
         raise InputError(f"{claim.label}: published tables are compared with balanced cases only, not {case.name}")
@@ -89,6 +92,7 @@ def _check_fit(claim: Claim) -> None:
             features(case)
         ):
             raise InputError(f"{claim.label}: {printed.quantity} is defined on radial feeders of lines only")
+    return claim
 
 
 def unit_size(quantity: str, unit: str, case: Case, bus: str) -> float:

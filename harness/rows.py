@@ -43,6 +43,9 @@ class Tolerances:
         return widened({name: accuracy * value for name, value in limits.items()})
 
 
+DEFAULT = Tolerances()
+
+
 def widened(limits: Limits, floors: Limits | None = None) -> dict[str, float]:
     """The limits, raised to any floors, with the one for unbalance that follows from those on voltage."""
     result = {name: max(value, (floors or {}).get(name, 0)) for name, value in limits.items()}

@@ -9,7 +9,7 @@ from ..cases.point import OperatingPoint
 from ..references.derived import Reference, reference
 from .certificate import certify, is_certifiable
 from .compare import worst_share
-from .rows import Tolerances
+from .rows import DEFAULT, Tolerances
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Witness:
 
 
 @lru_cache(maxsize=128)
-def witness(case: Case, tolerances: Tolerances = Tolerances(), live: bool = False) -> Witness:
+def witness(case: Case, tolerances: Tolerances = DEFAULT, live: bool = False) -> Witness:
     """The reference must be ten times closer than the default tolerances, and twice as close as these."""
     try:
         found = reference(case, live=live)
@@ -38,7 +38,7 @@ def witness(case: Case, tolerances: Tolerances = Tolerances(), live: bool = Fals
         return Witness(None, str(error))
     if not found.point.converged or not is_certifiable(found.point):
         return Witness(found, f"{found.tool} finds no solution")
-    asked, usual = tolerances.limits(case, 0.5), Tolerances().limits(case, 0.1)
+    asked, usual = tolerances.limits(case, 0.5), DEFAULT.limits(case, 0.1)
     share = worst_share(certify(case, found.point, {name: min(asked[name], usual[name]) for name in usual}))
     if share > 1:
         return Witness(found, f"the {found.tool} result is not accurate enough to judge by these tolerances", share)

@@ -55,7 +55,13 @@ class Header:
 
 def read_header(key: str) -> Header | None:
     """From a column key. It is None if any word is unknown: "p_load_kw" is not a unit's output."""
-    for written, meant in (("rad_s", "rad/s"), ("rad_per_s", "rad/s"), ("l_l", "ll"), ("l_n", "ln"), ("per_unit", "pu")):
+    for written, meant in (
+        ("rad_s", "rad/s"),
+        ("rad_per_s", "rad/s"),
+        ("l_l", "ll"),
+        ("l_n", "ln"),
+        ("per_unit", "pu"),
+    ):
         key = re.sub(rf"(?<![^_]){written}(ec)?(?![^_])", meant, key)
     words = [_SPELLINGS.get(word, word) for word in re.findall(r"\d+|[^\d_]+", key)]
     at = max((k for k, word in enumerate(words) if k and word in _ALL_UNITS), default=None)
@@ -74,5 +80,9 @@ def read_header(key: str) -> Header | None:
         named = {"va_degree"}
     if len(named) != 1 or "total" in words:
         return None
-    kind = "line peak" if kinds == {"line", "peak"} and "neutral" not in words else min(kinds - {"line"} or kinds, default="")
+    kind = (
+        "line peak"
+        if kinds == {"line", "peak"} and "neutral" not in words
+        else min(kinds - {"line"} or kinds, default="")
+    )
     return Header(named.pop(), unit, kind, "".join(numbers), bool({"dg", "unit", "pdg", "qdg"} & set(words)))

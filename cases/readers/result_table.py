@@ -89,7 +89,9 @@ class _Reader:
             try:
                 if key in cells:
                     at = self.unit_bus.get(header.element, "?") if header.names_a_unit else header.element
-                    found[at if header.element else bus][header] = Printed(table.number(cells[key]), header.size(self.case))
+                    found[at if header.element else bus][header] = Printed(
+                        table.number(cells[key]), header.size(self.case)
+                    )
             except ValueError as error:
                 self.problems.append(f"{place}, column '{table.headers[key]}': {error}")
         for at, numbers in found.items():

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 if TYPE_CHECKING:
+    from ...solvers.registry import SolverLike
     from ..workers import Progress
 
 
@@ -49,7 +50,22 @@ Tolerance = Annotated[
     list[str] | None,
     typer.Option("--tol", metavar="NAME=VALUE", help="Set vm_pu, va_degree, f_pu, p, q or loss. Repeatable."),
 ]
+Tables = Annotated[
+    list[str] | None,
+    typer.Option("--table", metavar="TABLE", help="A published table: a file, or NAME or NAME:COLUMN. Repeatable."),
+]
 Timeout = Annotated[float, typer.Option(min=0.001, metavar="SECONDS", help="Time allowed for one solve.")]
+
+
+def named_solvers(names: list[str] | None, commands: list[str] | None, lacks: list[str] | None) -> list["SolverLike"]:
+    """What ``--solver``, ``--solver-cmd`` and ``--lacks`` name."""
+    from ...cases.errors import InputError
+    from ...solvers.command import command_solver
+
+    if lacks and not commands:
+        raise InputError("--lacks goes with --solver-cmd; a Python solver declares it with @solver(lacks=[...])")
+    lacking = [feature.strip() for given in lacks or () for feature in given.split(",")]
+    return [*(names or ()), *(command_solver(command, lacking) for command in commands or ())]
 
 
 @contextmanager
@@ -79,13 +95,15 @@ def prepare(out: Path) -> None:
 
 
 def finish(
-    results: dict[str, Any], out: Path, figures: FigureFormat | None, files: dict[str, str] | None = None
+    results: dict[str, Any], out: Path, figures: FigureFormat | None, files: dict[str, str] | None = None, jobs: int = 1
 ) -> NoReturn:
     """Write the report and any further text ``files`` to ``out``, show its summary, and exit with its status."""
     from ... import reports
 
     with progress_bar("Drawing the report") as progress:
-        reports.write_report(results, out, figures=figures and figures.value, files=files, progress=progress)
+        reports.write_report(
+            results, out, figures=figures.value if figures else None, files=files, jobs=jobs, progress=progress
+        )
     reports.print_report(results)
     typer.echo(f"Report: {out / 'index.html'}")
     raise typer.Exit(0 if results["ok"] else 1)

@@ -1,0 +1,169 @@
+"""Re-solves a case under each slip, then under pairs, until one gives the numbers of a wrong result."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ...cases.model import Case
+from ...cases.point import OperatingPoint
+from ...solvers.newton import iterate, newton
+from ...solvers.system import System
+from ..certificate import is_certifiable
+from ..compare import values
+from ..rows import Limits, Row
+from .slips import DECOYS, LOW_VOLTAGE, STOPPED_EARLY, Slip, slips
+from .symptoms import looks_unfinished
+
+LEADERS = 3  # a pair is sought among all slips beside each of this many nearest single ones
+PAIRS_UP_TO_BUSES = 2000
+DIGITS_FOR_A_SLIP = 1.5  # decimal digits of error that each named slip must account for, against chance
+NEARLY = 0.05
+
+
+@dataclass(frozen=True)
+class Fit:
+    """``left`` is the result less this explanation's solution, row by row, in tolerances."""
+
+    slips: tuple[Slip, ...]
+    k: float
+    case: Case
+    point: OperatingPoint
+    left: np.ndarray
+
+    @property
+    def distance(self) -> float:
+        return float(np.linalg.norm(self.left))
+
+    @property
+    def causes(self) -> dict[str, str]:
+        return {slip.cause: slip.advice.format(k=self.k, inverse=1 / self.k) for slip in self.slips}
+
+
+def explain(
+    case: Case, point: OperatingPoint, truth: OperatingPoint, rows: list[Row], limits: Limits
+) -> dict[str, str]:
+    """The smallest set of causes that fits, each with its advice. ``rows`` compare the point with the truth."""
+    search = _Search(case, point, truth, [row for row in rows if math.isfinite(row.value)])
+    forms = [*slips(case), LOW_VOLTAGE]
+    singles = search.fits((slip,) for slip in forms)
+    if found := search.exact(singles):
+        return found.causes
+    pairs = search.fits(search.pairs(forms, singles)) if len(case.bus) <= PAIRS_UP_TO_BUSES else []
+    if found := search.exact(pairs):
+        return found.causes
+    if not is_certifiable(point):
+        return {}
+    # A slip that leaves only a small remainder, from a solver that also stops early
+    for fit in singles[:1]:
+        is_near = fit.distance < NEARLY * search.distance and not fit.slips[0].result
+        if is_near and search.is_evident(fit) and looks_unfinished(fit.case, point, fit.point, limits):
+            return fit.causes | {"stopped-early": STOPPED_EARLY}
+    if looks_unfinished(case, point, truth, limits) and not search.exact(search.fits((x,) for x in DECOYS)):
+        return {"stopped-early": STOPPED_EARLY}
+    return {}
+
+
+class _Search:
+    def __init__(self, case: Case, point: OperatingPoint, truth: OperatingPoint, rows: list[Row]) -> None:
+        self.case, self.point, self.truth, self.rows = case, point, truth, rows
+        self.given, self.tolerance = np.array([[row.value, row.tolerance] for row in rows]).T
+        self.is_angle = np.array([row.quantity == "va_degree" for row in rows])
+        self.error = self._left(truth)
+        self.distance = float(np.linalg.norm(self.error))
+        self._factors: dict[Slip, float] = {}
+
+    def _left(self, point: OperatingPoint) -> np.ndarray:
+        found = values(self.case, point)
+        left = self.given - [found[row.quantity, row.element] for row in self.rows]
+        if len(angles := left[self.is_angle]):  # at any angle reference
+            angles = (angles - angles[0] + 180) % 360 - 180
+            left[self.is_angle] = angles - (angles.max() + angles.min()) / 2
+        return left / self.tolerance
+
+    def fits(self, candidates: Iterable[tuple[Slip, ...]]) -> list[Fit]:
+        """The candidates that have a solution, nearest first."""
+        found = (self._fit(candidate) for candidate in candidates)
+        return sorted((fit for fit in found if fit and math.isfinite(fit.distance)), key=lambda fit: fit.distance)
+
+    def exact(self, fits: Sequence[Fit]) -> Fit | None:
+        """One that leaves every row within its tolerance; if there is a choice, one with no fitted factor."""
+        good = [fit for fit in fits if abs(fit.left).max() <= 1 and self.is_evident(fit)]
+        return min(good, key=lambda fit: any(slip.is_scaled for slip in fit.slips), default=None)
+
+    def is_evident(self, fit: Fit) -> bool:
+        """A fitted factor can match any one number, and a rounded or partial result can match by chance."""
+        digits = np.sort(np.log10(np.maximum(abs(self.error), 1)))
+        spent = 2 * sum(slip.is_scaled for slip in fit.slips)
+        return digits[: len(digits) - spent].sum() >= DIGITS_FOR_A_SLIP * len(fit.slips)
+
+    def pairs(self, forms: list[Slip], singles: list[Fit]) -> list[tuple[Slip, ...]]:
+        """The nearest slips with every other, and the pairs whose effects, added, come nearest."""
+        by_sum = sorted(combinations(singles, 2), key=lambda x: np.linalg.norm(x[0].left + x[1].left - self.error))
+        leaders = [fit.slips[0] for fit in singles if abs(fit.left - self.error).max() > 1][:LEADERS]
+        pairs = [(a.slips[0], b.slips[0]) for a, b in by_sum[: 4 * LEADERS]]
+        pairs += [(leader, slip) for leader in leaders for slip in forms]
+        return list(dict.fromkeys(tuple(sorted((a, b), key=forms.index)) for a, b in pairs if a.cause != b.cause))
+
+    def _fit(self, candidate: tuple[Slip, ...]) -> Fit | None:
+        scaled = next((slip for slip in candidate if slip.is_scaled), None)
+        if scaled is None:
+            return self._solve(candidate, 1.0)
+        # Secant steps on the factor, for as long as they bring the solution much nearer.
+        start = self._factors.get(scaled, 1.0)
+        before, best = self._solve(candidate, start * 0.999), self._solve(candidate, start)
+        for attempt in range(12):
+            if not (before and best) or abs(best.left).max() < 0.01:
+                break
+            slope = (best.left - before.left) / (best.k - before.k)
+            k = float(best.k - slope @ best.left / (slope @ slope))
+            if not math.isfinite(k) or k == best.k:
+                break
+            k = max(k, best.k / 30)
+            trial = self._solve(candidate, k) or self._solve(candidate, math.sqrt(k * best.k))
+            if not trial or (attempt and trial.distance > best.distance):
+                break
+            before, best = best, trial
+            if attempt and best.distance > 0.8 * before.distance:
+                break
+        if best and len(candidate) == 1:
+            self._factors[scaled] = best.k
+        return best
+
+    def _solve(self, candidate: tuple[Slip, ...], k: float) -> Fit | None:
+        """Fixed reactances depend on the frequency found, so that is solved twice if the result gives none."""
+        f_hz = self.point.f_hz or math.nan
+        is_given = 0 < f_hz < 10 * self.case.f_hz
+        case, point = self.case, self.truth
+        for _ in range(1 if is_given or candidate[0].cause != "fixed-reactance" else 2):
+            case, w = self.case, (f_hz if is_given else point.f_hz or math.nan) / self.case.f_hz
+            for slip in candidate:
+                case = slip.case(case, k if slip.is_scaled else w)
+            point = self.truth if case is self.case else newton(case, max_iterations=15)
+            if LOW_VOLTAGE in candidate:
+                point = self._lower_solution(case, point)
+            if point is None or not point.converged:
+                return None
+        for slip in candidate:
+            point = slip.result(point, k) if slip.result else point
+        return Fit(candidate, k, case, point, self._left(point))
+
+    def _lower_solution(self, case: Case, usual: OperatingPoint) -> OperatingPoint | None:
+        """The solution next to the result, if it is another one than the usual, with a lower voltage."""
+        given = self.point
+        if not (usual.converged and len(given.vm_pu) and 0 < given.vm_pu.min() < 0.9 * usual.vm_pu.min()):
+            return None
+        if case.phases == 3:
+            return None
+        system, pu = System(case), case.per_unit()
+        x = system.flat_start()
+        x[system.magnitudes][pu.bus_node] = given.vm_pu
+        if len(given.va_degree):
+            x[pu.bus_node] = np.radians(given.va_degree - given.va_degree[list(case.vn_kv).index(case.reference_bus)])
+        position = {bus: k for k, bus in enumerate(case.vn_kv)}
+        at_bus = pu.bus_node[[position[unit.bus] for unit in case.dg]]
+        x[pu.dg.node], x[system.n + pu.dg.node] = x[at_bus], x[system.n + at_bus]
+        point = iterate(system, x, max_iterations=25)
+        return point if point.converged and point.vm_pu.min() < usual.vm_pu.min() - 0.01 else None
