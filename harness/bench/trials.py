@@ -1,0 +1,89 @@
+"""One solver on one case, timed in its sandbox and judged by the harness."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...cases.model import Case
+from ...cases.point import OperatingPoint
+from ..cells import attempt
+from ..certificate import is_certifiable
+from ..compare import turned_to
+from ..entrants import Entrant
+from ..equations import Equations
+from ..judge import judge
+from ..rows import Tolerances
+from ..sandbox import Sandbox
+from ..witness import witness
+from .timing import Timing
+
+ENOUGH_SECONDS = 3.0  # a slow solver is not repeated once it has used this long on a case
+
+
+@dataclass(frozen=True)
+class Trial:
+    """``outcome`` is a verdict, or "inexact": right only within the wider tolerances that the solver declares."""
+
+    solver: str
+    case: str
+    outcome: str
+    message: str = ""
+    iterations: int | None = None
+    error: float | None = None  # pu, of an answer that claims to have converged
+    timing: Timing | None = None
+
+    @property
+    def cost(self) -> float:
+        """The median time, or infinity unless the case was solved."""
+        return self.timing.median if self.timing and self.outcome == "pass" else math.inf
+
+
+@dataclass(frozen=True)
+class Runner:
+    entrant: Entrant
+    sandbox: Sandbox
+    tolerances: Tolerances
+    repeats: int
+
+    def trial(self, case: Case, **options: Any) -> Trial:
+        """One solve to warm up, then the timed ones. Every answer is judged, and the first bad one decides."""
+        seconds, answer, trial = [], None, None
+        while trial is None or (len(seconds) <= self.repeats and sum(seconds[1:]) < ENOUGH_SECONDS):
+            tried = attempt(self.entrant, self.sandbox, case, **options)
+            if tried.point is None:
+                return Trial(self.entrant.name, case.name, tried.failure, tried.message)
+            if trial is None or (trial.outcome == "pass" and tried.point.to_dict() != answer):
+                trial, answer = self._judged(case, tried.point), tried.point.to_dict()
+            if not tried.point.converged:
+                return trial
+            seconds.append(tried.seconds)
+        return replace(trial, timing=Timing(tuple(seconds[1:])))
+
+    def _judged(self, case: Case, point: OperatingPoint) -> Trial:
+        case, accuracy = case.with_model(self.entrant.model), self.entrant.accuracy
+        judgement = judge(case, point, self.tolerances)
+        is_inexact = judgement.verdict == "fail" and accuracy > 1 and judge(case, point, self.tolerances, accuracy)
+        outcome = "inexact" if is_inexact else judgement.verdict
+        error = true_error(case, judgement.point, self.tolerances) if point.converged else None
+        return Trial(self.entrant.name, case.name, outcome, judgement.message, point.iterations, error)
+
+
+def true_error(case: Case, point: OperatingPoint, tolerances: Tolerances) -> float | None:
+    """The largest error of a complex voltage or the frequency in pu, or of an output as a share of the load."""
+    truth = _solution(case, tolerances)
+    if truth is None or not is_certifiable(point) or not (truth.f_hz and point.f_hz):
+        return None
+    point = turned_to(case, point, truth)
+    outputs = np.concatenate([point.p_mw - truth.p_mw, point.q_mvar - truth.q_mvar]) / case.total_load_mva
+    errors = np.concatenate([point.voltage - truth.voltage, outputs, [(point.f_hz - truth.f_hz) / case.f_hz]])
+    return float(abs(errors).max())
+
+
+@lru_cache(maxsize=128)
+def _solution(case: Case, tolerances: Tolerances) -> OperatingPoint | None:
+    """The reference, taken to full precision by a step of the certificate. It owes nothing to any solver."""
+    reference = witness(case, tolerances).point
+    return reference and Equations(case, reference).stepped()

@@ -1,0 +1,68 @@
+"""What the speed benchmark solves: random loads on a feeder, islanded or on the grid, and feeders of any size."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...cases.model import Bus, Case, Dg, Line, Load
+from ...solvers.newton import newton
+
+LOAD_RANGE = 0.5, 1.2
+CHECKED = 16  # scenarios
+BUSES_PER_UNIT = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    case: Case
+    p_mw: np.ndarray  # scenarios × case.load
+    q_mvar: np.ndarray
+
+    @classmethod
+    def random(cls, case: Case, scenarios: int) -> "Workload":
+        """Each load of each scenario is scaled by a factor of its own."""
+        factor = np.random.default_rng(0).uniform(*LOAD_RANGE, (scenarios, len(case.load)))
+        return cls(case, factor * [load.p_mw for load in case.load], factor * [load.q_mvar for load in case.load])
+
+    def __len__(self) -> int:
+        return len(self.p_mw)
+
+    def on_the_grid(self) -> "Workload":
+        """The problem that the peers solve: no droop units, and the first bus held at 1 pu and nominal frequency."""
+        head = self.case.bus[0].id
+        grid = Dg(id="grid", bus=head, mp_pu=0.0, nq_pu=0.0)
+        return replace(self, case=replace(self.case, dg=(grid,), reference_bus=head))
+
+    def scenario(self, k: int) -> Case:
+        powers = zip(self.case.load, self.p_mw[k].tolist(), self.q_mvar[k].tolist(), strict=True)
+        return replace(self.case, load=tuple(replace(load, p_mw=p, q_mvar=q) for load, p, q in powers))
+
+    @cached_property
+    def _truth(self) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.unique(np.linspace(0, len(self) - 1, CHECKED if len(self.case.bus) < 500 else 2).astype(int))
+        points = [newton(self.scenario(k)) for k in rows]
+        return rows, np.array([x.voltage if x.converged else np.full(len(self.case.bus), np.nan) for x in points])
+
+    def error(self, voltage: np.ndarray) -> float:
+        """The largest error in pu of complex voltage, against ``newton`` on a sample. Infinite if any is missing."""
+        rows, truth = self._truth
+        is_whole = np.isfinite(voltage).all() and np.isfinite(truth).all()
+        return float(abs(voltage[rows] - truth).max()) if is_whole else np.inf
+
+
+def synthetic_feeder(buses: int) -> Case:
+    """A random radial microgrid, with the same loads, lines and density of units at every size."""
+    rng = np.random.default_rng(buses)
+    # Most buses continue a lateral, and the others start one anywhere.
+    parents = [k - 1 if rng.random() < 0.8 else int(rng.integers(k)) for k in range(1, buses)]
+    return Case(
+        name=f"synthetic-{buses}",
+        f_hz=50.0,
+        base_mva=1.0,
+        reference_bus=0,
+        bus=tuple(Bus(id=k, vn_kv=12.66) for k in range(buses)),
+        line=tuple(Line(id=k, from_bus=a, to_bus=k, r_ohm=0.3, x_ohm=0.2) for k, a in enumerate(parents, 1)),
+        load=tuple(Load(id=k, bus=k, p_mw=0.04, q_mvar=0.02) for k in range(buses)),
+        dg=tuple(Dg(id=k, bus=k, mp_pu=0.01, nq_pu=0.05) for k in range(0, buses, BUSES_PER_UNIT)),
+    )

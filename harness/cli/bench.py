@@ -1,0 +1,55 @@
+"""``droopcheck bench``."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .common import Cases, Commands, Figures, Lacks, Out, Solvers, Timeout, Tolerance, finish, prepare, progress_bar
+
+
+class Part(StrEnum):
+    solvers = "solvers"
+    speed = "speed"
+
+
+def bench(
+    case: Cases = None,
+    solver: Solvers = None,
+    solver_cmd: Commands = None,
+    lacks: Lacks = None,
+    only: Annotated[
+        Part | None, typer.Option(help="Only compare the solvers, or only measure the batch solver's speed.")
+    ] = None,
+    repeats: Annotated[int, typer.Option(min=1, metavar="N", help="Timed runs of each, after a warm-up.")] = 7,
+    scenarios: Annotated[
+        int, typer.Option(min=1, max=200_000, metavar="N", help="Scenarios in a batch of the speed benchmark.")
+    ] = 20_000,
+    tol: Tolerance = None,
+    timeout: Timeout = 60.0,
+    out: Out = Path("droopcheck-bench"),
+    figures: Figures = None,
+) -> None:
+    """Time solvers against each other, and the batch solver against its peers.
+
+    With --solver, --solver-cmd or --case, only the solvers are compared.
+    """
+    from ...solvers.command import command_solver
+    from ..bench import Effort, benchmark
+    from ..rows import parse_tolerances
+
+    solvers = [*(solver or ()), *(command_solver(command, lacks or ()) for command in solver_cmd or ())]
+    tolerances = parse_tolerances(tol or ())
+    prepare(out)
+    with progress_bar("Timing") as progress:
+        results = benchmark(
+            solvers,
+            case or (),
+            only=only.value if only else None,
+            effort=Effort(repeats, scenarios),
+            tolerances=tolerances,
+            timeout=timeout,
+            progress=progress,
+        )
+    finish(results, out, figures)
