@@ -237,8 +237,8 @@ def in_physical_units(
         vm_pu=abs(v),
         va_degree=np.angle(v, deg=True),
         dg_bus=tuple(unit.bus for unit in case.dg),
-        p_mw=s.real * case.base_mva,
-        q_mvar=s.imag * case.base_mva,
+        p_mw=np.real(s) * case.base_mva,
+        q_mvar=np.imag(s) * case.base_mva,
         loss_mw=float(loss.real * case.base_mva),
         loss_mvar=float(loss.imag * case.base_mva),
     )
@@ -246,7 +246,7 @@ def in_physical_units(
 
 def sum_at(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     total = np.zeros((*values.shape[:-1], size), dtype=complex)
-    np.add.at(total, (..., index), values)
+    np.add.at(total, (..., index), values)  # pyright: ignore[reportArgumentType]
     return total
 
 

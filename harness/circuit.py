@@ -46,8 +46,9 @@ class _Entries:
         self.items += [(i, j, values[a, b]) for a, i in enumerate(rows) for b, j in enumerate(columns)]
 
     def matrix(self, height: int, width: int) -> sparse.csr_array:
-        rows, columns, values = np.array(self.items, dtype=complex).reshape(-1, 3).T
-        return sparse.csr_array((values, (rows.real.astype(int), columns.real.astype(int))), shape=(height, width))
+        rows, columns, values = zip(*self.items, strict=True) if self.items else ((), (), ())
+        where = np.array(rows, dtype=int), np.array(columns, dtype=int)
+        return sparse.csr_array((np.array(values, dtype=complex), where), shape=(height, width))
 
 
 class Circuit:
@@ -62,17 +63,13 @@ class Circuit:
         self.kv = np.empty(self.size)
         self.kv[self.terminal_node] = [case.vn_kv[bus] for bus, _ in case.terminals]
 
-        legs, self._legs = _Entries(), {}
-        kv, count = [], 0
-        for table in ("load", "impedance_load", "shunt", "sgen"):
-            own = [(row, leg) for row in getattr(case, table) for leg in (row.legs if case.phases == 3 else ("",))]
-            for k, (row, leg) in enumerate(own, count):
-                signs = (1 / math.sqrt(3), -1 / math.sqrt(3)) if len(leg) == 2 else (1,)
-                legs.items += [(k, self.node[row.bus, p], sign) for p, sign in zip(leg or ("",), signs, strict=True)]
-                kv.append(case.vn_kv[row.bus])
-            self._legs[table], count = [row for row, _ in own], count + len(own)
-        self.across, self._leg_kv = legs.matrix(count, self.size), np.array(kv)
-        self._loads = [self._columns("load", names) for names in _LOAD_COLUMNS]
+        # A device has one leg in a balanced case. In three phases it is listed once for each of its legs.
+        legs = {table: self._legs_of(table) for table in ("load", "impedance_load", "shunt", "sgen")}
+        self._legs = {table: [device for device, _ in own] for table, own in legs.items()}
+        every_leg = [leg for own in legs.values() for leg in own]
+        self.across = self._across(every_leg)
+        self._leg_kv = np.array([case.vn_kv[device.bus] for device, _ in every_leg])
+        self._loads = [self._load_columns(names) for names in _LOAD_COLUMNS]
 
         # A unit injects balanced current, and sees the positive-sequence voltage of its bus.
         units = _Entries()
@@ -82,13 +79,25 @@ class Circuit:
         self.injection = units.matrix(self.size, len(case.dg))
         self.unit_voltage = self.injection.conj().T * self.weight
 
-    def _columns(self, table: str, names: tuple[str, ...]) -> np.ndarray:
+    def _legs_of(self, table: str) -> list[tuple[Any, str]]:
+        return [(x, leg) for x in getattr(self.case, table) for leg in (x.legs if self.case.phases == 3 else ("",))]
+
+    def _across(self, legs: list[tuple[Any, str]]) -> sparse.csr_array:
+        """From node voltages to the voltage across each leg, scaled so that its nominal size is vn_kv."""
+        entries = _Entries()
+        for k, (device, leg) in enumerate(legs):
+            if len(leg) == 2:
+                first, second = (self.node[device.bus, phase] for phase in leg)
+                entries.items += [(k, first, 1 / math.sqrt(3)), (k, second, -1 / math.sqrt(3))]
+            else:
+                entries.items.append((k, self.node[device.bus, leg], 1))
+        return entries.matrix(len(legs), self.size)
+
+    def _load_columns(self, names: tuple[str, ...]) -> np.ndarray:
         """Columns by leg. The first is a power, of which each leg has an equal part."""
-        rows = self._legs[table]
-        values = (
-            np.array([[getattr(row, name) for name in names] for row in rows], dtype=float).reshape(-1, len(names)).T
-        )
-        values[0] *= [3 / len(row.legs) for row in rows]
+        loads = self._legs["load"]
+        values = np.array([[getattr(load, name) for load in loads] for name in names], dtype=float)
+        values[0] *= [3 / len(load.legs) for load in loads]
         return values
 
     def leg_current(self, u: np.ndarray, w: float) -> np.ndarray:
@@ -110,24 +119,32 @@ class Circuit:
         return np.conj(np.concatenate([p + 1j * q, at_nominal * rest[: len(at_nominal)] ** 2, fixed]) / u)
 
     def branches(self, w: float) -> Branches:
-        drop, admittance, ground, count = _Entries(), _Entries(), _Entries(), 0
+        drop, admittance, ground = _Entries(), _Entries(), _Entries()
+        add = self._add_phase_lines if self.case.phases == 3 else self._add_pi_sections
+        count = add(w, drop, admittance, ground)
+        size = self.size
+        return Branches(drop.matrix(count, size), admittance.matrix(count, count), ground.matrix(size, size))
+
+    def _add_phase_lines(self, w: float, drop: _Entries, admittance: _Entries, ground: _Entries) -> int:
+        count = 0
+        for line in self.case.line:
+            r, x, c = line.phase_matrices()
+            conductors = list(range(count, count := count + len(r)))
+            admittance.block(conductors, conductors, np.linalg.inv(r + 1j * w * x))
+            for bus, sign in zip(line.ends, (1, -1), strict=True):
+                nodes = [self.node[bus, phase] for phase in line.phases]
+                drop.block(conductors, nodes, sign * np.eye(len(r)))
+                ground.block(nodes, nodes, 0.5j * math.tau * w * self.case.f_hz * c * 1e-9)
+        return count
+
+    def _add_pi_sections(self, w: float, drop: _Entries, admittance: _Entries, ground: _Entries) -> int:
+        count = 0
         for branch in (*self.case.line, *self.case.trafo):
-            if self.case.phases == 3:
-                assert isinstance(branch, Line)
-                r, x, c = branch.phase_matrices()
-                own = list(range(count, count := count + len(r)))
-                admittance.block(own, own, np.linalg.inv(r + 1j * w * x))
-                for bus, sign in zip(branch.ends, (1, -1), strict=True):
-                    nodes = [self.node[bus, phase] for phase in branch.phases]
-                    drop.block(own, nodes, sign * np.eye(len(r)))
-                    ground.block(nodes, nodes, 0.5j * math.tau * w * self.case.f_hz * c * 1e-9)
-                continue
             f, t = (self.node[bus, ""] for bus in branch.ends)
             ratio, z, end = self._pi_section(branch, w)
             if branch.open_end:
-                at_from = branch.open_end in ("to", "lv")
                 seen = end + end / (1 + z * end)
-                ground.items.append((f, f, seen / abs(ratio) ** 2) if at_from else (t, t, seen))
+                ground.items.append((f, f, seen / abs(ratio) ** 2) if branch.open_end in ("to", "lv") else (t, t, seen))
                 continue
             if end:
                 ground.items += [(f, f, end / abs(ratio) ** 2), (t, t, end)]
@@ -135,9 +152,7 @@ class Circuit:
                 drop.items += [(count, f, 1 / ratio), (count, t, -1)]
                 admittance.items.append((count, count, 1 / z))
                 count += 1
-        return Branches(
-            drop.matrix(count, self.size), admittance.matrix(count, count), ground.matrix(self.size, self.size)
-        )
+        return count
 
     def _pi_section(self, branch: Line | Trafo, w: float) -> tuple[complex, complex, complex]:
         """The voltage ratio at the from end, the series impedance, and the admittance at each end."""

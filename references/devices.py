@@ -4,13 +4,16 @@ import numpy as np
 
 from ..cases.model import Case, Device
 
+_TABLES = ("load", "impedance_load", "shunt", "sgen")
+
 
 class Devices:
     """All devices of a case in one list: loads, impedance loads, shunts, then sgens."""
 
     def __init__(self, case: Case) -> None:
         self.case = case
-        self.rows: list[Device] = [*case.load, *case.impedance_load, *case.shunt, *case.sgen]
+        self.tables = [table for table in _TABLES for _ in getattr(case, table)]
+        self.rows: list[Device] = [row for table in _TABLES for row in getattr(case, table)]
         self.follow_voltage = bool(case.impedance_load or case.shunt) or not all(x.is_constant_power for x in case.load)
         self._load = [
             np.array([[getattr(x, name) for name in names] for x in case.load]).reshape(-1, 5).T

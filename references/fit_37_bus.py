@@ -78,13 +78,16 @@ def case_text(column: str, ohm: np.ndarray, note: str) -> str:
         'source = "Inverters from Abdullah et al. (2020), doi:10.35833/MPCE.2019.000317, Table II; the feeder is ours"',
         "fitted = true",
         "assumptions = [",
-        '  "The real network is not printed. This one shows that a solver finds the printed operating point from a flat start, not that the paper is right.",',
+        '  "The real network is not printed. This one shows that a solver finds the printed operating point '
+        'from a flat start, not that the paper is right.",',
         f'  "{note}",',
         "]",
         "f_hz = 60.0",
         "base_mva = 0.015",
         f"vn_kv = {PEAK_VOLTS * math.sqrt(1.5) / 1000!r}  # 170 V peak, phase to neutral",
-        *("\nline = [", *rows[: len(LINES)], "]\n\nimpedance_load = [", *rows[len(LINES) :], "]\n\ndg = [", *units, "]\n"),
+        "\nline = [", *rows[: len(LINES)], "]",
+        "\nimpedance_load = [", *rows[len(LINES) :], "]",
+        "\ndg = [", *units, "]\n",
     ])  # fmt: skip
 
 

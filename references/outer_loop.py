@@ -5,7 +5,7 @@ those slack voltages until the power each slack delivers is what the droop laws 
 and Hz, and shares no equations with the solvers or the certificate.
 """
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,11 +13,14 @@ import numpy as np
 
 from ..cases.model import Case
 from ..cases.point import OperatingPoint, not_converged
+from .droop_step import droop_step
 
 DIFFERENCE = 1e-6
 SETTLED = 1e-11
 NOISE_FLOOR = 1e-8  # steps may stop shrinking here, when tiny impedances blur the tool's own answer
-MAX_ITERATIONS = 40
+ROUGHLY = 1e-3
+LONGEST_STEP, LOWEST = 0.2, 0.02  # in pu of voltage or frequency
+MAX_ITERATIONS, PATIENCE = 40, 4
 
 
 class NetworkFailed(Exception):
@@ -33,6 +36,10 @@ class Flow:
     voltage: np.ndarray  # complex per unit, for each of case.terminals
     loss_mva: complex
 
+    @property
+    def seen(self) -> np.ndarray:
+        return np.concatenate([np.real(self.slack_mva), np.imag(self.slack_mva), self.read_vm_pu])
+
 
 class Plant(Protocol):
     slack_of_unit: np.ndarray
@@ -42,132 +49,87 @@ class Plant(Protocol):
 
 
 def solve_with_droop(case: Case, plant: Plant) -> OperatingPoint:
-    """Newton's method on (frequency, slack magnitudes, slack angles but the first), by finite differences."""
-    flat = np.concatenate([np.ones(len(plant.start_angle) + 1), plant.start_angle[1:]])
-    if (unlimited := case.without_limits()) != case:
-        # Equal slack voltages overstate the losses, which can drive every unit to a limit and so towards
-        # a low-voltage solution. The solution without limits is a better start, where there is one.
-        point, start = _iterate(unlimited, plant, flat, settled=1e-3)
-        if point.converged and (point := _iterate(case, plant, start)[0]).converged:
-            return point
-    return _iterate(case, plant, flat)[0]
+    """Newton's method on (frequency, slack magnitudes, slack angles but the first), by finite differences.
 
-
-def _iterate(case: Case, plant: Plant, x: np.ndarray, settled: float = SETTLED) -> tuple[OperatingPoint, np.ndarray]:
-    slacks = len(plant.start_angle)
-
-    def run(x: np.ndarray) -> tuple[Flow, np.ndarray]:
-        flow = plant.solve(x[0] * case.f_hz, x[1 : slacks + 1], np.append(plant.start_angle[0], x[slacks + 1 :]))
-        return flow, np.concatenate([flow.slack_mva.real, flow.slack_mva.imag, flow.read_vm_pu])
-
-    sizes: list[float] = []
+    It never raises for want of a solution: the point's status and message say so.
+    """
+    loop = _Loop(case, plant)
     try:
-        flow, seen = run(x)
-        slopes = None
-        for _ in range(MAX_ITERATIONS):
-            if slopes is None:
-                slopes = np.array([run(x + nudge)[1] - seen for nudge in DIFFERENCE * np.eye(len(x))]).T / DIFFERENCE
-            step, outputs = _droop_step(case, plant.slack_of_unit, x[0], seen, slopes)
-            sizes.append(float(abs(step).max()))
-            is_slow = len(sizes) > 1 and sizes[-1] > 0.2 * sizes[-2]
-            if sizes[-1] < settled or (is_slow and sizes[-1] < NOISE_FLOOR):
-                return _point(case, x[0], flow, outputs, sizes), x
-            x, (flow, seen) = _advance(x, step * min(1.0, 0.2 / sizes[-1]), run)
-            slopes = None if is_slow else slopes
-    except NetworkFailed as error:
-        return not_converged(str(error), sizes), x
-    return not_converged(f"the outer loop did not settle in {MAX_ITERATIONS} iterations", sizes), x
-
-
-def _advance(
-    x: np.ndarray, step: np.ndarray, run: Callable[[np.ndarray], tuple[Flow, np.ndarray]]
-) -> tuple[np.ndarray, tuple[Flow, np.ndarray]]:
-    for length in (1, 0.5, 0.1):
-        trial = x + length * step
-        if trial[: len(x) // 2 + 1].min() > 0.02:
+        loop.start()
+        if (unlimited := case.without_limits()) != case:
+            # Equal slack voltages overstate the losses, which can drive every unit to a limit and so towards
+            # a low-voltage solution. The solution without limits is a better start, where there is one.
             try:
-                return trial, run(trial)
+                loop.settle(unlimited, ROUGHLY)
             except NetworkFailed:
-                continue
-    raise NetworkFailed("the droop laws lead to where the network has no solution")
+                loop.start()
+        outputs = loop.settle(case, SETTLED)
+    except NetworkFailed as error:
+        return not_converged(str(error), loop.sizes)
+    return _point(case, loop.x[0], loop.flow, outputs, loop.sizes)
 
 
-def _droop_step(
-    case: Case, slack_of_unit: np.ndarray, w: float, seen: np.ndarray, slopes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The step, and the units' P and Q in MW and Mvar, that satisfy laws and limits on the linear network.
+class _Loop:
+    x: np.ndarray
+    flow: Flow
+    slopes: np.ndarray | None
 
-    The corners of the limits are rounded, then sharpened in stages, so that Newton's method cannot
-    get caught on one.
-    """
-    size, units, scale = slopes.shape[1], len(case.dg), case.total_load_mva
-    membership = np.kron(np.eye(2), np.arange(size // 2)[:, None] == slack_of_unit)
-    balance = np.hstack([slopes[:size], -membership])
-    by_f, by_v, offset = _laws(case, w * case.f_hz, seen[size:])
-    # wish = offset + wish_slopes · (step, outputs): what each output would be without its limits
-    wish_slopes = np.hstack([by_v[:, None] * np.tile(slopes[size:], (2, 1)), np.diag(_holds(case))])
-    wish_slopes[:, 0] += by_f * case.f_hz
-    low = np.array([[g.min_p_mw, g.min_q_mvar] for g in case.dg]).T.ravel()
-    high = np.array([[g.max_p_mw, g.max_q_mvar] for g in case.dg]).T.ravel()
-    outputs = np.eye(size + 2 * units)[size:]
+    def __init__(self, case: Case, plant: Plant) -> None:
+        self.case, self.plant, self.slacks = case, plant, len(plant.start_angle)
+        self.sizes: list[float] = []
 
-    def equations(y: np.ndarray, rounding: float) -> tuple[np.ndarray, np.ndarray]:
-        limited, slope = _rounded_clip(offset + wish_slopes @ y, low, high, rounding)
-        residual = np.concatenate([seen[:size] + balance @ y, y[size:] - limited])
-        return residual, np.vstack([balance, outputs - slope[:, None] * wish_slopes])
+    def _run(self, x: np.ndarray) -> Flow:
+        angles = np.append(self.plant.start_angle[0], x[self.slacks + 1 :])
+        return self.plant.solve(x[0] * self.case.f_hz, x[1 : self.slacks + 1], angles)
 
-    y = np.zeros(size + 2 * units)
-    for rounding in scale * 10.0 ** -np.arange(0, 14) if np.isfinite([low, high]).any() else [scale]:
-        for _ in range(30):
-            residual, jacobian = equations(y, rounding)
+    def _move_to_first(self, trials: list[np.ndarray], failure: str) -> None:
+        for x in trials:
+            if x[: self.slacks + 1].min() > LOWEST:
+                with suppress(NetworkFailed):
+                    self.flow, self.x = self._run(x), x
+                    return
+        raise NetworkFailed(failure)
+
+    def start(self) -> None:
+        """At the units' mean set voltage; or above it, if the network cannot carry its load there."""
+        level = np.mean([unit.v0_pu for unit in self.case.dg])
+        flat = [np.concatenate([[1], np.full(self.slacks, k * level), self.plant.start_angle[1:]]) for k in (1, 1.5)]
+        self._move_to_first(flat, "the network cannot carry its load at the units' set voltage")
+        self.slopes = None
+
+    def _differentiate(self) -> np.ndarray:
+        def one_sided(h: float) -> np.ndarray:
+            return np.array([self._run(self.x + d).seen - self.flow.seen for d in h * np.eye(len(self.x))]).T / h
+
+        slopes = one_sided(DIFFERENCE)
+        # Between slacks that are all but joined, even this nudge drives a current whose losses would show.
+        is_stiff = abs(slopes).max() * DIFFERENCE > 1e-3 * self.case.total_load_mva
+        return (slopes + one_sided(-DIFFERENCE)) / 2 if is_stiff else slopes
+
+    def settle(self, case: Case, settled: float) -> np.ndarray:
+        """Iterate under the laws and limits of ``case``, and return the units' outputs."""
+        sizes: list[float] = []
+        while len(sizes) < MAX_ITERATIONS and (not sizes or len(sizes) - np.argmin(sizes) <= PATIENCE):
+            if self.slopes is None:
+                self.slopes = self._differentiate()
             try:
-                step = np.linalg.solve(jacobian, -residual)
+                step = droop_step(case, self.plant.slack_of_unit, self.x[0], self.flow.seen, self.slopes)
             except np.linalg.LinAlgError as error:
-                raise NetworkFailed("no output of the units within their limits meets the load") from error
-            norm = np.linalg.norm(residual)
-            length = next(
-                (t for t in 0.5 ** np.arange(20) if np.linalg.norm(equations(y + t * step, rounding)[0]) < norm), 0
-            )
-            y += length * step
-            if not length or abs(step).max() < 1e-3 * rounding / scale:
-                break
-    if not abs(equations(y, 1e-13 * scale)[0]).max() < 1e-6 * scale:
-        raise NetworkFailed("no output of the units within their limits meets the load")
-    return y[:size], y[size:]
-
-
-def _holds(case: Case) -> np.ndarray:
-    return np.array([[g.mp_pu == 0, g.nq_pu == 0] for g in case.dg], dtype=float).T.ravel()
-
-
-def _laws(case: Case, f_hz: float, vm_pu: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each wish's slope by frequency and by voltage, and its value now; all P's, then all Q's.
-
-    A unit with a zero gain wishes for its present output plus a stiff correction, so it rests only where
-    the correction is zero or a limit stops it.
-    """
-    rows = []
-    for unit, vm in zip(case.dg, vm_pu, strict=True):
-        mw_per_hz = (case.base_mva / unit.mp_pu if unit.mp_pu else 100 * case.total_load_mva) / case.f_hz
-        mvar_per_pu = case.base_mva / unit.nq_pu if unit.nq_pu else 20 * case.total_load_mva
-        a = np.array([-mw_per_hz, 0, mw_per_hz * ((unit.f0_hz or case.f_hz) - f_hz)])
-        b = np.array([0, -mvar_per_pu, mvar_per_pu * (unit.v0_pu - vm)])
-        p, q = {"inductive": (a, b), "resistive": (b, -a), "complex": ((a + b) / 2, (b - a) / 2)}[unit.law]
-        rows.append(
-            [p + np.array([0, 0, unit.p0_mw * (unit.mp_pu > 0)]), q + np.array([0, 0, unit.q0_mvar * (unit.nq_pu > 0)])]
-        )
-    by_f, by_v, now = np.array(rows).transpose(2, 1, 0).reshape(3, -1)
-    return by_f, by_v, now
-
-
-def _rounded_clip(x: np.ndarray, low: np.ndarray, high: np.ndarray, rounding: float) -> tuple[np.ndarray, np.ndarray]:
-    value, slope = np.clip(x, low, high), ((x > low) & (x < high)).astype(float)
-    for limit, sign, is_past in ((low, 1, x <= low), (high, -1, x >= high)):
-        distance = abs(x - limit)
-        root = np.hypot(distance, rounding)
-        bulge = rounding**2 / (2 * (root + distance))
-        value, slope = value + sign * bulge, slope + np.where(is_past, 1, -1) * bulge / root
-    return value, slope
+                raise NetworkFailed("the droop laws leave the operating point undetermined") from error
+            size = float(abs(step.change).max())
+            is_slow = bool(sizes) and size > 0.2 * sizes[-1]
+            sizes.append(size)
+            self.sizes.append(size)
+            if size < settled or (is_slow and size < NOISE_FLOOR):
+                if step.shortfall > NOISE_FLOOR * case.total_load_mva:
+                    raise NetworkFailed("no output of the units within their limits meets the load")
+                return step.outputs
+            change = step.change * min(1.0, LONGEST_STEP / size)
+            trials = [self.x + length * change for length in (1, 0.5, 0.1)]
+            self._move_to_first(trials, "the droop laws lead to where the network has no solution")
+            if is_slow or size > LONGEST_STEP / 2:
+                self.slopes = None
+        raise NetworkFailed("the outer loop does not settle; the load may be past what the network can carry")
 
 
 def _point(case: Case, w: float, flow: Flow, outputs: np.ndarray, sizes: list[float]) -> OperatingPoint:

@@ -1,7 +1,6 @@
 """A balanced case's network, solved by ``pandapower.runpp``."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,7 @@ from ..cases.model import Case, Line, Trafo
 from ..cases.topology import flat_start, fused
 from .devices import Devices
 from .outer_loop import Flow, NetworkFailed
-from .pandapower_elements import create_lines, create_trafos, retune
-
-# runpp cannot balance a bus beside a nearly zero impedance, so a line across which the whole load
-# would drop less than this, in pu, is a closed switch to it.
-NEGLIGIBLE_DROP = 2e-9
+from .pandapower_elements import create_lines, create_trafos, is_short, retune, run_from, runpp_tolerance
 
 
 class PandapowerPlant:
@@ -27,47 +22,40 @@ class PandapowerPlant:
 
     def __init__(self, case: Case) -> None:
         self.case, self.devices = case, Devices(case)
-        self.node = node = fused(case, self._is_switch)
-        start = flat_start(case)
+        self.node = node = fused(case, lambda line: is_short(case, line))
         self.kv = list({node[bus.id]: bus.vn_kv for bus in case.bus}.values())
-        self.angle = list({node[bus]: float(np.angle(v)) for bus, v in start.items()}.values())
-
-        lines, line_ends = [], []
-        for line in case.line:
-            if not self._is_switch(line):
-                lines.append(line)
-                line_ends.append(self._ends(line))
-        self.switch_charging = [x for x in case.line if self._is_switch(x) and (x.c_nf or x.g_us)]
-        terminals = []
-        for unit in case.dg:
-            terminals.append(bus := node[unit.bus])
-            if unit.is_coupled:
-                terminals[-1] = self._new_bus(self.kv[bus], self.angle[bus])
-                lines.append(Line(id=unit.id, from_bus=0, to_bus=0, r_ohm=unit.r_ohm, x_ohm=unit.x_ohm))
-                line_ends.append((terminals[-1], bus))
-        trafo_ends = [self._ends(trafo) for trafo in case.trafo]
+        self.angle = list({node[bus]: float(np.angle(v)) for bus, v in flat_start(case).items()}.values())
+        self.lines = [(line, self._ends(line)) for line in case.line if not is_short(case, line)]
+        self.switch_charging = [x for x in case.line if is_short(case, x) and (x.c_nf or x.g_us)]
+        terminals = [self._spur(node[g.bus], g.r_ohm, g.x_ohm) if g.is_coupled else node[g.bus] for g in case.dg]
         self.slacks, self.slack_of_unit = np.unique(terminals, return_inverse=True)
-        self.start_angle = np.array(self.angle)[self.slacks]
+        if len(self.slacks) == len(self.kv):  # runpp would take a short cut that ignores the slacks' angles
+            self._spur(0, 0, self.kv[0] ** 2 / case.total_load_mva)
         self.reads = [node[case.reference_bus]] * len(terminals) if case.q_droop_voltage == "shared" else terminals
         self.device_bus = np.array([node[device.bus] for device in self.devices.rows], dtype=int)
-        self.x_ohm = [line.x_ohm for line in lines]
-
-        self.net: Any = pp.create_empty_network(sn_mva=case.total_load_mva, add_stdtypes=False)
-        buses = pp.create_buses(self.net, len(self.kv), vn_kv=self.kv)
-        create_lines(self.net, lines, line_ends)
-        create_trafos(self.net, case.trafo, trafo_ends)
-        pp.create_loads(self.net, buses, p_mw=0.0)
-        pp.create_shunts(self.net, buses, q_mvar=0.0, vn_kv=self.kv)
-        for bus in self.slacks:
-            pp.create_ext_grid(self.net, bus)
+        self.net = self._build()
+        self.nominal = self.net.line.copy(), self.net.trafo.copy()
+        self.start_angle = np.array(self.angle)[self.slacks]
         self.vm, self.va = np.ones(len(self.kv)), np.array(self.angle)
-        shorts = [self.kv[f] ** 2 / math.hypot(x.r_ohm, x.x_ohm) for x, (f, _) in zip(lines, line_ends, strict=True)]
-        shorts += [100 * x.sn_mva * x.parallel / abs(x.vk_percent) for x in case.trafo]
-        self.tolerance = max(1e-12, 4e-15 * max(shorts, default=0) / case.total_load_mva)
+        self.tolerance = runpp_tolerance(case)
 
-    def _is_switch(self, line: Line) -> bool:
-        drop = math.hypot(line.r_ohm, line.x_ohm) * self.case.total_load_mva / self.case.vn_kv[line.from_bus] ** 2
-        return drop < NEGLIGIBLE_DROP
+    def _build(self) -> Any:
+        trafo_ends = [self._ends(trafo) for trafo in self.case.trafo]
+        net = pp.create_empty_network(sn_mva=self.case.total_load_mva, add_stdtypes=False)
+        buses = pp.create_buses(net, len(self.kv), vn_kv=self.kv).tolist()
+        create_lines(net, [line for line, _ in self.lines], [ends for _, ends in self.lines])
+        create_trafos(net, self.case.trafo, trafo_ends)
+        pp.create_loads(net, buses, p_mw=0.0)
+        pp.create_shunts(net, buses, q_mvar=0.0, vn_kv=self.kv)
+        for bus in self.slacks:
+            pp.create_ext_grid(net, bus)
+        return net
+
+    def _spur(self, bus: int, r_ohm: float, x_ohm: float) -> int:
+        """A new bus, joined to ``bus`` through this impedance."""
+        end = self._new_bus(self.kv[bus], self.angle[bus])
+        self.lines.append((Line(id="spur", from_bus=end, to_bus=bus, r_ohm=r_ohm, x_ohm=x_ohm), (end, bus)))
+        return end
 
     def _new_bus(self, kv: float, angle: float) -> int:
         self.kv.append(kv)
@@ -85,29 +73,21 @@ class PandapowerPlant:
 
     def solve(self, f_hz: float, vm_pu: np.ndarray, va_rad: np.ndarray) -> Flow:
         net = self.net
-        retune(net, self.x_ohm, self.case.trafo, f_hz, f_hz / self.case.f_hz)
+        retune(net, *self.nominal, f_hz, f_hz / self.case.f_hz)
         net.ext_grid["vm_pu"], net.ext_grid["va_degree"] = vm_pu, np.degrees(va_rad)
         charging = self._switch_charging(f_hz)
         vm, va = self.vm, self.va
         for _ in range(20):
             self._set_devices(vm, f_hz, charging)
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    start = {"init_vm_pu": vm, "init_va_degree": np.degrees(va)}
-                    pp.runpp(
-                        net, **start, tolerance_mva=self.tolerance, max_iteration=25, numba=False, lightsim2grid=False
-                    )
-            except pp.LoadflowNotConverged as error:
-                self.vm, self.va = np.ones(len(vm)), np.array(self.angle)
-                raise NetworkFailed("runpp finds no solution of the network") from error
+            if not run_from(net, vm, np.degrees(va), self.tolerance):
+                break
             before, vm, va = vm, net.res_bus.vm_pu.to_numpy(copy=True), np.radians(net.res_bus.va_degree.to_numpy())
             if not (np.isfinite(vm).all() and vm.min() > 0):
                 break
             if not self.devices.follow_voltage or abs(vm - before).max() < 2e-6:  # the error is its square
                 self.vm, self.va = vm, va
                 return self._flow(charging)
-        raise NetworkFailed("runpp finds no solution of the network with its voltage-dependent loads")
+        raise NetworkFailed("runpp finds no solution of the network")
 
     def _switch_charging(self, f_hz: float) -> np.ndarray:
         drawn = np.zeros(len(self.kv), dtype=complex)
@@ -125,7 +105,7 @@ class PandapowerPlant:
         ):
             total = np.zeros(len(vm), dtype=complex) + extra
             np.add.at(total, self.device_bus, values)
-            self.net[table]["p_mw"], self.net[table]["q_mvar"] = total.real, total.imag
+            self.net[table]["p_mw"], self.net[table]["q_mvar"] = np.real(total), np.imag(total)
 
     def _flow(self, charging: np.ndarray) -> Flow:
         net, own = self.net, [self.node[bus.id] for bus in self.case.bus]

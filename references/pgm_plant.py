@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from power_grid_model import PowerGridModel, initialize_array
-from power_grid_model.errors import PowerGridError
+from power_grid_model.errors import PowerGridError  # pyright: ignore[reportPrivateImportUsage]
 
 from ..cases.model import PHASE_TURN, Case
 from .devices import Devices
 from .outer_loop import Flow, NetworkFailed
 
+TOLERANCE = 1e-13  # in pu
 _LOWER = {"aa": (0, 0), "ba": (1, 0), "bb": (1, 1), "ca": (2, 0), "cb": (2, 1), "cc": (2, 2)}
 _TURN = np.array([PHASE_TURN[phase] for phase in "abc"])
 
@@ -42,18 +43,23 @@ class PgmPlant:
 
     def solve(self, f_hz: float, vm_pu: np.ndarray, va_rad: np.ndarray) -> Flow:
         data = self._input(f_hz, vm_pu, va_rad)
+        loads, v = data["asym_load"], self.v
         for _ in range(200):
-            drawn = self._wye_powers(f_hz)
-            data["asym_load"]["p_specified"], data["asym_load"]["q_specified"] = drawn.real * 1e6, drawn.imag * 1e6
+            drawn = self._wye_powers(v, f_hz)
+            loads["p_specified"], loads["q_specified"] = np.real(drawn) * 1e6, np.imag(drawn) * 1e6
             try:
                 model = PowerGridModel(data, system_frequency=f_hz)
                 result: Any = model.calculate_power_flow(
-                    symmetric=False, error_tolerance=1e-13, max_iterations=200, calculation_method="iterative_current"
+                    symmetric=False,
+                    error_tolerance=TOLERANCE,
+                    max_iterations=200,
+                    calculation_method="iterative_current",
                 )
             except PowerGridError as error:
                 raise NetworkFailed("power-grid-model finds no solution of the network") from error
-            before, self.v = self.v, result["node"]["u_pu"] * np.exp(1j * result["node"]["u_angle"])
-            if abs(self.v - before).max() < 1e-13:
+            before, v = v, result["node"]["u_pu"] * np.exp(1j * result["node"]["u_angle"])
+            if abs(v - before).max() < TOLERANCE:
+                self.v = v
                 return self._flow(result, drawn, vm_pu)
         raise NetworkFailed("the voltage-dependent loads do not settle")
 
@@ -82,11 +88,11 @@ class PgmPlant:
             first += count
         return data
 
-    def _wye_powers(self, f_hz: float) -> np.ndarray:
+    def _wye_powers(self, voltage: np.ndarray, f_hz: float) -> np.ndarray:
         drawn, rows = np.zeros(self.v.shape, dtype=complex), self.devices.rows
         for k in range(3):  # each device's k-th leg, where it has one
             legs = [["abc".index(phase) for phase in row.legs[k % len(row.legs)]] for row in rows]
-            ends = [self.v[self.node[row.bus], leg] for row, leg in zip(rows, legs, strict=True)]
+            ends = [voltage[self.node[row.bus], leg] for row, leg in zip(rows, legs, strict=True)]
             across = np.array([v[0] if len(v) == 1 else v[0] - v[1] for v in ends])
             vm = abs(across) / np.array([1 if len(leg) == 1 else math.sqrt(3) for leg in legs])
             for row, leg, v, u, total in zip(rows, legs, ends, across, self.devices.power(vm, f_hz), strict=True):

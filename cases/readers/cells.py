@@ -35,11 +35,11 @@ def parse_id(value: Any, is_text_cell: bool = False) -> int | str:
 
 
 def parse_number(value: Any, infinite: bool = False) -> float:
-    if infinite and isinstance(value, str) and value in ("inf", "-inf"):
+    if infinite and str(value) in ("inf", "-inf"):
         return float(value)
     if not _is_number(value):
         raise ValueError(f"{value!r} is not a number")
-    if value == 0 or SMALLEST <= abs(value) <= LARGEST or (infinite and abs(value) == math.inf):
+    if value == 0 or SMALLEST <= abs(value) <= LARGEST:
         return float(value)
     if value != value:
         raise ValueError("NaN is not a value; give a number")

@@ -141,7 +141,7 @@ class _Reader:
         else:
             self.remarks["Switched off, and left out: {}."].append(e.name)
 
-    def _add(self, table: str, e: _Element, part: str = "", **cells: Any) -> None:
+    def _add(self, table: str, e: _Element, part: str = "", /, **cells: Any) -> None:
         """A row keeps its index as its id. One that lands in another table is named as in "ward 3"."""
         label = e.index if table == e.table else f"{e.name} {part}".strip()
         self.network.add(table, e.place, id=label, **cells)
