@@ -10,7 +10,7 @@ from ...solvers.newton import newton
 
 LOAD_RANGE = 0.5, 1.2
 CHECKED = 16  # scenarios
-BUSES_PER_UNIT = 25
+DISTRICT = 25  # buses
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +52,22 @@ class Workload:
 
 
 def synthetic_feeder(buses: int) -> Case:
-    """A random radial microgrid, with the same loads, lines and density of units at every size."""
+    """Districts joined in a random tree, each a random feeder with its own unit: as hard to solve at any size."""
     rng = np.random.default_rng(buses)
-    # Most buses continue a lateral, and the others start one anywhere.
-    parents = [k - 1 if rng.random() < 0.8 else int(rng.integers(k)) for k in range(1, buses)]
+
+    def parent(bus: int) -> int:
+        district, place = divmod(bus, DISTRICT)
+        if place == 0:
+            return DISTRICT * int(rng.integers(district))
+        return bus - 1 if rng.random() < 0.8 else bus - 1 - int(rng.integers(place))
+
     return Case(
         name=f"synthetic-{buses}",
         f_hz=50.0,
         base_mva=1.0,
         reference_bus=0,
         bus=tuple(Bus(id=k, vn_kv=12.66) for k in range(buses)),
-        line=tuple(Line(id=k, from_bus=a, to_bus=k, r_ohm=0.3, x_ohm=0.2) for k, a in enumerate(parents, 1)),
+        line=tuple(Line(id=k, from_bus=parent(k), to_bus=k, r_ohm=0.3, x_ohm=0.2) for k in range(1, buses)),
         load=tuple(Load(id=k, bus=k, p_mw=0.04, q_mvar=0.02) for k in range(buses)),
-        dg=tuple(Dg(id=k, bus=k, mp_pu=0.01, nq_pu=0.05) for k in range(0, buses, BUSES_PER_UNIT)),
+        dg=tuple(Dg(id=k, bus=k, mp_pu=0.01, nq_pu=0.05) for k in range(0, buses, DISTRICT)),
     )

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from numba.extending import register_jitable
 
-from .lanes import Complex, Real, spread, sqrt, where
+from .lanes import Complex, Real, anywhere, spread, sqrt, where
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -45,12 +45,31 @@ def clip(a: Real, low: float, high: float) -> Real:
 @compiled
 def degrees(z: Complex, size: Real) -> Real:
     """The angle of ``z``, whose magnitude is ``size``. The library's atan2 would cost more than the load flow."""
-    # Adding |z| to the real part halves the angle. Thrice leaves at most π/16, where 11 terms of atan are exact.
+    # Adding |z| to the real part halves the angle. Thrice leaves at most π/16, whose tangent is below 0.2.
     x, y = abs(z.real) + size, z.imag
     for _ in range(2):
         x += sqrt(x * x + y * y)
-    t, series = y / x, spread(0.0)
-    for n in range(21, 0, -2):
-        series = 1 / n - t * t * series
-    angle = t * series * (8 * 180 / math.pi)
+    angle = _odd_series(y / x, -1.0) * (8 * 180 / math.pi)
     return where(z.real < 0, where(y < 0, -180.0, 180.0) - angle, angle)
+
+
+@compiled
+def power(base: Real, exponent: float) -> Real:
+    """By series for a base near 1, as a voltage is: the library's pow takes one lane at a time."""
+    t = (base - 1) / (base + 1)
+    eighth, result = _odd_series(t, 1.0) * (2 * exponent / 8), spread(1.0)  # of the result's logarithm
+    for n in range(12, 0, -1):
+        result = 1 + (eighth * (1 / n)) * result
+    for _ in range(3):
+        result *= result
+    is_far = (abs(t) > 0.2) | (abs(eighth) > 0.25)
+    return where(is_far, base**exponent, result) if anywhere(is_far) else result
+
+
+@compiled
+def _odd_series(t: Real, sign: float) -> Real:
+    """t ± t³/3 + t⁵/5 ± …, which is atanh t or atan t, to full precision while |t| ≤ 0.2."""
+    series = spread(0.0)
+    for n in range(21, 0, -2):
+        series = 1 / n + (sign * t * t) * series
+    return t * series

@@ -37,8 +37,8 @@ def solve_batch(
     """The load flow of a balanced case in many scenarios.
 
     Each array is scenarios × the rows of the case's ``load``, ``sgen`` or ``dg`` table. A single row serves
-    every scenario, and ``None`` keeps the case's values. A scenario has converged once it takes a Newton step
-    shorter than ``tolerance``, in pu. One that holds a NaN, is ill posed or has no solution is marked as not
+    every scenario, and ``None`` keeps the case's values. A scenario has converged once its Newton steps show
+    an error below ``tolerance``, in pu. One that holds a NaN, is ill posed or has no solution is marked as not
     converged, and has no effect on the others. A three-phase case raises ``Unsupported``.
     """
     from .plan import compiled_kernel, plan_for  # numba is imported here, and only here

@@ -4,8 +4,10 @@ The frequency is a border column. The reference node comes last: its angle is fi
 give its magnitude and the frequency. Blocks are not exchanged as pivots; a singular one gives NaN.
 """
 
+import math
+
 from .arithmetic import compiled, larger, squared
-from .lanes import Complex, Real, sqrt
+from .lanes import Complex, Mask, Real, spread, sqrt, where
 from .network import Network
 from .work import Work
 
@@ -13,20 +15,23 @@ from .work import Work
 @compiled
 def solve(net: Network, work: Work) -> tuple[Real, Real]:
     """Overwrite each node's mismatch with its step. Return the frequency's step, and the largest of the others."""
-    _eliminate(net, work)
+    overflowed = _eliminate(net, work)
     root = len(net.node) - 1
     by_u, by_w = work.by_u[root], work.by_w[root]
-    last = _divide(-work.mismatch[root], by_u, by_w, 1 / _cross(by_u, by_w))
+    inverse = 1 / _cross(by_u, by_w)
+    # A determinant that overflows gives a step of zero, which must not pass for convergence.
+    last = _divide(-work.mismatch[root], by_u, by_w, where(overflowed | (inverse == 0), math.nan, inverse))
     work.mismatch[root] = complex(last.real, 0.0)
     return last.imag, _substitute(net, work, last.imag)
 
 
 @compiled
-def _eliminate(net: Network, work: Work) -> None:
-    nodes, first, fill = len(net.node), 0, 0
+def _eliminate(net: Network, work: Work) -> Mask:
+    nodes, first, fill, overflowed = len(net.node), 0, 0, spread(0.0) > 0
     for k in range(nodes - 1):
         a, b = work.by_u[k], work.by_angle[k]
         inverse = 1 / _cross(a, b)
+        overflowed |= inverse == 0
         work.mismatch[k] = mismatch = _divide(work.mismatch[k], a, b, inverse)
         work.by_w[k] = by_w = _divide(work.by_w[k], a, b, inverse)
         end = first + net.node[k].links
@@ -42,6 +47,7 @@ def _eliminate(net: Network, work: Work) -> None:
                 work.by_angle[slot] -= _apply(work, lower, by_angle)
                 fill += 1
         first = end
+    return overflowed
 
 
 @compiled

@@ -6,7 +6,7 @@ unknown divided by it, which leaves the step as it is, and the entries as powers
 
 from typing import Any
 
-from .arithmetic import compiled, conj, squared, times_j
+from .arithmetic import compiled, conj, power, squared, times_j
 from .lanes import Complex, Real, read, spread, sqrt
 from .network import Network
 from .scenarios import Scenarios
@@ -36,12 +36,12 @@ def start(net: Network, work: Work, given: Scenarios, first: int) -> None:
 @compiled
 def linearise(net: Network, work: Work, w: Real) -> None:
     """The mismatch and the Jacobian, with the units at their present outputs."""
-    nodes, zero = len(net.node), spread(0j)
-    for k in range(nodes):
+    zero = spread(0j)
+    for k in range(len(net.node)):
         s = work.fixed[k]
         work.mismatch[k], work.by_u[k], work.by_angle[k], work.by_w[k] = s, -s, -times_j(s), zero
-    for slot in range(nodes, nodes + 2 * len(net.link)):
-        work.by_u[slot] = work.by_angle[slot] = zero
+    for k in range(len(net.summed)):
+        work.by_u[net.summed[k]] = work.by_angle[net.summed[k]] = zero
     for k in range(len(net.output)):
         _add_power(work, net.output[k].node, -work.s[k] * net.output[k].axis)
     _add_dependent_loads(net, work, w)
@@ -65,6 +65,11 @@ def _add_admittance(work: Work, slot: int, s: Complex) -> None:
 
 
 @compiled
+def _set_admittance(work: Work, slot: int, s: Complex) -> None:
+    work.by_u[slot], work.by_angle[slot] = s, -times_j(s)
+
+
+@compiled
 def _add_dependent_loads(net: Network, work: Work, w: Real) -> None:
     for k in range(len(net.dependent_load)):
         load, nominal = net.dependent_load[k], work.nominal[k]
@@ -82,7 +87,7 @@ def _voltage_factor(vm: Real, z: float, i: float, exponent: float) -> tuple[Real
     """z V² + i V + (1 − z − i) V^exponent, and V times its derivative."""
     rest = spread(1 - z - i)
     if exponent != 0:
-        rest *= vm**exponent
+        rest *= power(vm, exponent)
     return (z * vm + i) * vm + rest, (2 * z * vm + i) * vm + exponent * rest
 
 
@@ -122,8 +127,12 @@ def _add_branches(net: Network, work: Work, w: Real) -> None:
         work.by_w[t] += s_to * by_w
         _add_admittance(work, f, own_from)
         _add_admittance(work, t, own_to)
-        _add_admittance(work, branch.from_to, s_from - own_from)
-        _add_admittance(work, branch.to_from, s_to - own_to)
+        if branch.is_alone:
+            _set_admittance(work, branch.from_to, s_from - own_from)
+            _set_admittance(work, branch.to_from, s_to - own_to)
+        else:
+            _add_admittance(work, branch.from_to, s_from - own_from)
+            _add_admittance(work, branch.to_from, s_to - own_to)
 
 
 @compiled

@@ -12,6 +12,8 @@ from .scenarios import Scenarios
 from .work import Work
 
 LONGEST_STEP = 0.3  # as a share of a voltage or of the frequency, so that neither can reach zero
+FASTEST_RATE = 1e-3  # no faster convergence is believed, so the last step is at most 1000 times the tolerance
+OUTPUT_LEEWAY = 10
 
 
 def solve_all(net: Network, memory: Work, given: Scenarios, out: Tables, tolerance: float, max_iterations: int) -> None:
@@ -27,13 +29,12 @@ def solve_all(net: Network, memory: Work, given: Scenarios, out: Tables, toleran
 def _iterate(
     net: Network, work: Work, out: Tables, first: int, tolerance: float, max_iterations: int
 ) -> tuple[Real, Mask, Real]:
-    w, iterations = spread(1.0), spread(0.0)
+    w, iterations, previous = spread(1.0), spread(0.0), spread(0.0)
     moving, converged = w > 0, w < 0
     for iteration in range(max_iterations + 1):
         grid.linearise(net, work, w)
-        mismatch = _largest_mismatch(net, work)
         if iteration < out.residuals.shape[1]:
-            write(out.residuals, first, iteration, mismatch)
+            write(out.residuals, first, iteration, _largest_mismatch(net, work))
         if iteration == max_iterations or not anywhere(moving):
             break
         droop.linearise(net, work, w)
@@ -48,13 +49,19 @@ def _iterate(
         iterations += where(moving, 1.0, 0.0)
 
         settled = droop.revise_limits(net, work, size, iteration)
-        # Small gains hide an error in the outputs, and an overflowing Jacobian hides any mismatch.
-        is_short = larger(size, step_s / (1000 * net.scale)) < tolerance
-        converged |= moving & settled & is_short & (mismatch < 1000 * tolerance * net.stiffest)
+        size = larger(step_s / (OUTPUT_LEEWAY * net.scale), size)  # small gains hide an error in the outputs
+        converged |= moving & settled & (_error_left(size, previous) < tolerance)
         moving &= ~converged & (size < math.inf)
+        previous = where(settled, size, 0.0)
         if not anywhere(moving) and out.residuals.shape[1] == 0:
             break
     return w, converged, iterations
+
+
+@compiled
+def _error_left(step: Real, previous: Real) -> Real:
+    """About the next step, if steps only go on shrinking at the present rate. Newton's shrink ever faster."""
+    return step * where(step < previous, larger(step / previous, FASTEST_RATE), 1.0)
 
 
 @compiled

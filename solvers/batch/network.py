@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...cases.per_unit import PerUnit
-from .ordering import minimum_degree
+from ...cases.per_unit import Branches, PerUnit, Units
+from .ordering import Ordering, minimum_degree
 
 
 class Network(NamedTuple):
@@ -15,9 +15,10 @@ class Network(NamedTuple):
     f_hz: float
     scale: float  # the total load in pu
     stiffest: float  # the largest series admittance in pu
-    node: np.ndarray
-    link: np.ndarray
-    fill: np.ndarray
+    node: np.ndarray  # the flat start, and how many links lead on from the node
+    link: np.ndarray  # the node that each leads to
+    fill: np.ndarray  # the slots that the elimination updates, in the order that it does
+    summed: np.ndarray  # the slots off the diagonal that no single branch sets, and so must start from zero
     bus: np.ndarray
     branch: np.ndarray
     shunt: np.ndarray
@@ -25,60 +26,70 @@ class Network(NamedTuple):
     constant_load: np.ndarray
     dependent_load: np.ndarray
     sgen: np.ndarray
-    output: np.ndarray
+    output: np.ndarray  # P, then Q, of each unit
     line: np.ndarray
 
     @classmethod
     def of(cls, pu: PerUnit) -> "Network":
-        branch, dg, case = pu.branch, pu.dg, pu.case
         # A unit that reads a distant voltage is one more link, so the shared model needs nothing else.
-        ends = np.concatenate([[branch.from_node, branch.to_node], [dg.node, dg.sense_node]], axis=1)
+        ends = np.concatenate([[pu.branch.from_node, pu.branch.to_node], [pu.dg.node, pu.dg.sense_node]], axis=1)
         ordering = minimum_degree(pu.n_node, ends.T.tolist(), last=pu.reference_node)
-        at, later, slots = np.array(ordering.position), ordering.later, ordering.slots()
-
-        def slot(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-            return _indices([slots[place] for place in zip(at[rows].tolist(), at[columns].tolist(), strict=True)])
-
-        admittance = 1 / np.hypot(branch.r, branch.x)
-        scale = case.total_load_mva / case.base_mva
-        constant = np.array([load.is_constant_power for load in case.load], dtype=bool)
-        loads = _records(**_columns(pu.load) | {"node": at[pu.load.node], "column": np.arange(len(constant))})
+        at, later, case = ordering.position, ordering.later, pu.case
+        branch, scale = _branches(pu.branch, ordering), case.total_load_mva / case.base_mva
+        alone = branch[branch["is_alone"]]
+        loads = _renumbered(pu.load, at, column=np.arange(len(case.load)))
+        is_constant = np.array([load.is_constant_power for load in case.load], dtype=bool)
         return cls(
             base_mva=float(case.base_mva),
             f_hz=float(case.f_hz),
             scale=float(scale),
-            stiffest=float(admittance.max(initial=scale)),
+            stiffest=float((1 / np.hypot(pu.branch.r, pu.branch.x)).max(initial=scale)),
             node=_records(start=pu.v_start[np.argsort(at)], links=_indices([len(others) for others in later])),
             link=_indices([j for others in later for j in others]),
-            fill=_indices([slots[i, j] for others in later for j in others for i in others]),
+            fill=_indices([ordering.slots[i, j] for others in later for j in others for i in others]),
+            summed=np.setdiff1d(np.arange(pu.n_node, len(ordering.slots)), [alone["from_to"], alone["to_from"]]),
             bus=at[pu.bus_node],
-            branch=_records(
-                from_node=at[branch.from_node],
-                to_node=at[branch.to_node],
-                from_to=slot(branch.from_node, branch.to_node),
-                to_from=slot(branch.to_node, branch.from_node),
-                r=branch.r,
-                x=branch.x,
-                turn=1 / branch.tap,
-                has_tap=branch.tap != 1,
-            ),
-            shunt=_records(**_columns(pu.shunt) | {"node": at[pu.shunt.node]}),
-            impedance_load=_records(**_columns(pu.impedance_load) | {"node": at[pu.impedance_load.node]}),
-            constant_load=_records(node=loads["node"][constant], column=loads["column"][constant]),
-            dependent_load=loads[~constant],
+            branch=branch,
+            shunt=_renumbered(pu.shunt, at),
+            impedance_load=_renumbered(pu.impedance_load, at),
+            constant_load=_records(node=loads["node"][is_constant], column=loads["column"][is_constant]),
+            dependent_load=loads[~is_constant],
             sgen=at[pu.sgen.node],
-            output=_records(
-                node=at[dg.node].repeat(2),
-                sense_node=at[dg.sense_node].repeat(2),
-                slot=slot(dg.node, dg.sense_node).repeat(2),
-                axis=np.tile([1, 1j], len(dg.node)),
-                by_a=dg.weights[:, 0].T.ravel(),
-                by_b=dg.weights[:, 1].T.ravel(),
-                low=np.column_stack([dg.p_min, dg.q_min]).ravel(),
-                high=np.column_stack([dg.p_max, dg.q_max]).ravel(),
-            ),
+            output=_outputs(pu.dg, ordering),
             line=_lines(pu, at),
         )
+
+
+def _branches(branch: Branches, ordering: Ordering) -> np.ndarray:
+    f, t = ordering.position[branch.from_node], ordering.position[branch.to_node]
+    from_to, to_from = _slots(ordering, f, t), _slots(ordering, t, f)
+    pair = np.minimum(from_to, to_from)
+    table = _records(
+        from_node=f,
+        to_node=t,
+        from_to=from_to,
+        to_from=to_from,
+        r=branch.r,
+        x=branch.x,
+        turn=1 / branch.tap,
+        has_tap=branch.tap != 1,
+        is_alone=np.bincount(np.concatenate([from_to, to_from]))[pair] == 1,
+    )
+    return table[np.argsort(pair, kind="stable")]  # so that the kernel goes through memory in order
+
+
+def _outputs(dg: Units, ordering: Ordering) -> np.ndarray:
+    node, sense_node = ordering.position[dg.node].repeat(2), ordering.position[dg.sense_node].repeat(2)
+    return _records(
+        node=node,
+        sense_node=sense_node,
+        slot=_slots(ordering, node, sense_node),
+        axis=np.tile([1, 1j], len(dg.node)),
+        by_a=dg.weights[:, 0].T.ravel(),
+        by_b=dg.weights[:, 1].T.ravel(),
+        low=np.column_stack([dg.p_min, dg.q_min]).ravel(),
+        high=np.column_stack([dg.p_max, dg.q_max]).ravel(),
+    )
 
 
 def _lines(pu: PerUnit, at: np.ndarray) -> np.ndarray:
@@ -102,8 +113,13 @@ def _lines(pu: PerUnit, at: np.ndarray) -> np.ndarray:
     )
 
 
-def _columns(table: Any) -> dict[str, np.ndarray]:
-    return {field.name: getattr(table, field.name) for field in fields(table)}
+def _slots(ordering: Ordering, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return _indices([ordering.slots[place] for place in zip(rows.tolist(), columns.tolist(), strict=True)])
+
+
+def _renumbered(table: Any, at: np.ndarray, **more: np.ndarray) -> np.ndarray:
+    columns = {field.name: getattr(table, field.name) for field in fields(table)}
+    return _records(**columns | {"node": at[table.node]}, **more)
 
 
 def _indices(values: list[int]) -> np.ndarray:

@@ -3,16 +3,20 @@
 import heapq
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
+import numpy as np
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Ordering:
     """Nodes are renumbered by ``position``. ``later[k]`` lists the nodes still joined to k when its turn comes."""
 
-    position: list[int]
+    position: np.ndarray
     later: list[list[int]]
 
+    @cached_property
     def slots(self) -> dict[tuple[int, int], int]:
         """Where each block (row, column) is kept: the diagonal, then each link's upper and lower block."""
         places = [(k, k) for k in range(len(self.later))]
@@ -44,6 +48,6 @@ def minimum_degree(size: int, links: Iterable[tuple[int, int]], last: int) -> Or
             heapq.heappush(queue, (len(neighbours[other]), next(turn), other))
     position[last] = len(position)
     return Ordering(
-        position=[position[node] for node in range(size)],
+        position=np.array([position[node] for node in range(size)], dtype=np.int64),
         later=[sorted(position[other] for other in neighbours[node]) for node in position],
     )
