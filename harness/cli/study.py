@@ -124,10 +124,10 @@ def dg_siting(
         bool, typer.Option("--paper-budget", help="The paper's small population and count of iterations, in one run.")
     ] = False,
     evaluations: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Candidates to try at each load level.", show_default="20000")
+        int | None, typer.Option(min=1, metavar="N", help="Candidates that one run may try.", show_default="20000")
     ] = None,
     runs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Independent runs; the best is kept.", show_default="8")
+        int | None, typer.Option(min=1, metavar="N", help="Runs of each search; the best is kept.", show_default="6")
     ] = None,
     case: OwnCase = None,
     settings: SettingsFile = None,

@@ -13,7 +13,7 @@ from ...cases.per_unit import Units
 from ...solvers.batch import BatchResult, solve_batch
 from ...solvers.search.problem import Problem
 from .confirm import Finding, point_of
-from .limits import Band, Limit, limits_of
+from .limits import Band, Limit, limits_of, unlimited
 from .settings import NonNegative, Positive
 
 DUMP_LOAD = "dump load"  # its id in a design
@@ -132,7 +132,7 @@ class Dumping:
         """For the steady and the flat flow: an idle dump load at every bus, so that one batch holds any candidates."""
         idle = (Load(id=f"{DUMP_LOAD} {bus.id}", bus=bus.id) for bus in self.case.bus)
         case = replace(self.case, load=(*self.case.load, *idle))
-        return case.without_limits(), _flat_start_case(case, self._units)
+        return unlimited(case), _flat_start_case(case, self._units)
 
     def _gain(self, logarithm: np.ndarray) -> np.ndarray:
         return np.clip(10**logarithm, self.settings.min_gain_pu, self.settings.max_gain_pu)

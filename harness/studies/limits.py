@@ -1,13 +1,13 @@
 """The limits that a design must hold, tested on many load flows at once."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from ...cases.model import Case
+from ...cases.model import Case, Dg
 from ...solvers.batch import BatchResult
 from .settings import Positive, Settings
 
@@ -15,6 +15,7 @@ from .settings import Positive, Settings
 MARGIN = 1e-6
 # In pu. An output that the load flow holds on its limit may pass it by rounding.
 ROUNDING = 1e-9
+_FAR = {"min_p_mw": -math.inf, "max_p_mw": math.inf, "min_q_mvar": -math.inf, "max_q_mvar": math.inf}
 
 
 class Band(Settings):
@@ -62,8 +63,11 @@ def limits_of(case: Case, band: Band, *, units_are_held: bool = False) -> tuple[
     """The band's limits and the case's own. With ``units_are_held``, a unit may rest on its limit."""
 
     def of_units(name: str, column: str, unit: str) -> Limit:
-        bound, side = _compact([getattr(row, column) for row in case.dg]), 1 if column.startswith("max") else -1
-        return Limit(name, column[4:], unit, side, bound, case.base_mva, -ROUNDING / 2 if units_are_held else MARGIN)
+        bounds = [
+            getattr(row, column) if units_are_held or not _is_fixed(row, column) else _FAR[column] for row in case.dg
+        ]
+        side, margin = 1 if _FAR[column] > 0 else -1, -ROUNDING / 2 if units_are_held else MARGIN
+        return Limit(name, column[4:], unit, side, _compact(bounds), case.base_mva, margin)
 
     ratings = [line.max_i_ka if math.isfinite(line.max_i_ka) else band.max_i_ka for line in case.line]
     has_currents = any(not line.is_switch for line in case.line)
@@ -80,6 +84,23 @@ def limits_of(case: Case, band: Band, *, units_are_held: bool = False) -> tuple[
         of_units("most Q of a unit", "max_q_mvar", "Mvar"),
     )
     return tuple(limit for limit in limits if np.isfinite(limit.bound).any())
+
+
+def unlimited(case: Case) -> Case:
+    """The case with its units free to pass their limits, so that a search can see by how much they do."""
+
+    def opened(unit: Dg) -> Dg:
+        return replace(unit, **{column: far for column, far in _FAR.items() if not _is_fixed(unit, column)})
+
+    return replace(case, dg=tuple(map(opened, case.dg)))
+
+
+def _is_fixed(unit: Dg, column: str) -> bool:
+    """No design can move this output, so its limit is part of the unit and not a constraint."""
+    quantity = column[4:]
+    gain = unit.mp_pu if quantity == "p_mw" else unit.nq_pu
+    gains = [gain] if unit.law == "inductive" else [unit.mp_pu, unit.nq_pu]
+    return getattr(unit, f"min_{quantity}") == getattr(unit, f"max_{quantity}") or min(gains) == math.inf
 
 
 def _compact(bounds: list[float]) -> np.ndarray:

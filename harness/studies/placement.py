@@ -1,4 +1,4 @@
-"""The problem of Nguyen and Lis (2023) at one load level: the units' gains, reference voltages and sites."""
+"""The problem of Nguyen and Lis (2023): the units' gains, reference voltages and sites."""
 
 import math
 import time
@@ -50,7 +50,7 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class PlacementTask:
-    """A candidate holds, for all units in turn: log mp, log nq, then v0 and the bus's position if they are free."""
+    """One load level. A candidate holds all units' log mp, then log nq, then v0 and bus position if those are free."""
 
     case: Case
     settings: SitingSettings
@@ -65,7 +65,7 @@ class PlacementTask:
     @property
     def problem(self) -> partial[Problem]:
         s, units = self.settings, len(self.case.dg)
-        ranges = [np.log10([s.min_mp_pu, s.max_mp_pu]), np.log10([s.min_nq_pu, s.max_nq_pu])]
+        ranges = np.log10([(s.min_mp_pu, s.max_mp_pu), (s.min_nq_pu, s.max_nq_pu)]).tolist()
         ranges += [(s.min_v0_pu, s.max_v0_pu)] * self.moves_voltages + [(0, len(self.case.bus) - 1)] * self.moves_sites
         lower, upper = np.repeat(ranges, units, axis=0).T
         return partial(Problem, lower, upper, integers=tuple(range(len(lower) - units * self.moves_sites, len(lower))))
@@ -145,3 +145,19 @@ class PlacementTask:
         )
         copies = (replace(unit, id=f"{unit.id} at {bus.id}", bus=bus.id) for unit in case.dg for bus in case.bus)
         return replace(case, dg=tuple(copies))
+
+
+@dataclass(frozen=True)
+class AllLevelsTask:
+    """F1 of equation (2), with the same settings at every load level."""
+
+    levels: tuple[PlacementTask, ...]
+    piece: int = 100
+
+    @property
+    def problem(self) -> partial[Problem]:
+        return self.levels[0].problem
+
+    def score(self, x: np.ndarray) -> Scores:
+        losses, violations, seconds = zip(*(level.score(x) for level in self.levels), strict=True)
+        return Scores(np.sum(losses, axis=0), np.sum(violations, axis=0), sum(seconds))

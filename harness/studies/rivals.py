@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from itertools import product
 
 import numpy as np
 
 from ...solvers.search.ant_colony import ant_colony
 from ...solvers.search.moga import moga
 from ...solvers.search.pareto import hypervolumes
-from ...solvers.search.problem import Optimiser
 from ..document import Figure, Section, Series, Table
 from .runner import Run, Runner, Task
 
@@ -28,17 +27,11 @@ def compare_methods(task: Task, first: Run, seeds: Sequence[int], runner: Runner
     """``first`` is the ant colony's run on the first seed, which is not repeated."""
     from ...solvers.search.pymoo_methods import mopso, nsga2
 
-    optimisers = dict(zip(METHODS, (ant_colony, nsga2, moga, mopso), strict=True))
-    entries = [(method, seed) for method in METHODS for seed in seeds]
-    plans, evaluations = [(optimisers[method], seed) for method, seed in entries[1:]], first.outcome.evaluations
-    runs = [first, *runner.each(partial(_search, task, evaluations), plans, evaluations)]
+    entries = list(product(METHODS, seeds))
+    plans = list(product((ant_colony, nsga2, moga, mopso), seeds))
+    runs = [first, *runner.searches(task, first.outcome.evaluations, plans[1:])]
     volumes = hypervolumes([run.outcome.front_f for run in runs])
     return [Heat(*entry, run, float(volume)) for entry, run, volume in zip(entries, runs, volumes, strict=True)]
-
-
-def _search(task: Task, evaluations: int, plan: tuple[Optimiser, int]) -> Run:
-    optimiser, seed = plan
-    return Runner().search(optimiser, task, evaluations, seed)
 
 
 def comparison_section(heats: Sequence[Heat]) -> Section:

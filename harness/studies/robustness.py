@@ -25,9 +25,13 @@ class Robustness:
         return np.any(list(self.broken.values()), axis=0)
 
     @property
-    def share(self) -> float:
-        """Of the scenarios, those that break a limit in some hour. The wheel has already weighted them."""
-        return float(self.any_limit.any(axis=0).mean())
+    def trials(self) -> int:
+        return self.any_limit.shape[1]
+
+    @property
+    def count(self) -> int:
+        """The scenarios that break a limit in some hour. Each counts once: the wheel has weighted them."""
+        return int(self.any_limit.any(axis=0).sum())
 
 
 def robustness(design: Design, scenarios: Scenarios, settings: DumpSettings, spread: Map = map) -> Robustness:

@@ -2,10 +2,10 @@
 
 import pickle
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from ...cases.errors import InputError
 from ...solvers.search.problem import Optimiser, Outcome, Problem, Seed
 from ..workers import Map, Progress, no_progress
 from .confirm import Confirmation, Finding, confirm
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 
 class Scores(NamedTuple):
@@ -71,13 +68,13 @@ class Runner:
         outcome = optimiser(task.problem(evaluate=evaluate), evaluations, seed=seed)
         return Run(outcome, time.perf_counter() - start, sum(seconds))
 
-    def each(self, function: Callable[[T], R], items: Iterable[T], evaluations: int) -> list[R]:
-        """Independent pieces of work, each of ``evaluations`` and each whole on one worker."""
-        results = []
-        for result in self.spread(function, items):
-            results.append(result)
+    def searches(self, task: Task, evaluations: int, plans: Sequence[tuple[Optimiser, Seed]]) -> list[Run]:
+        """Independent searches, each whole on one worker. A plan is an optimiser and its seed."""
+        runs = []
+        for run in self.spread(partial(_search_alone, task, evaluations), plans):
+            runs.append(run)
             self._advance(evaluations)
-        return results
+        return runs
 
     def confirm(self, findings: Sequence[Finding]) -> list[Confirmation]:
         return list(self.spread(confirm, findings))
@@ -85,6 +82,11 @@ class Runner:
     def _advance(self, evaluations: int) -> None:
         self.done += evaluations
         self.progress(self.done, max(self.planned, self.done))
+
+
+def _search_alone(task: Task, evaluations: int, plan: tuple[Optimiser, Seed]) -> Run:
+    optimiser, seed = plan
+    return Runner().search(optimiser, task, evaluations, seed)
 
 
 def _score(task: bytes, x: np.ndarray) -> Scores:

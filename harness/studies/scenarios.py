@@ -16,7 +16,7 @@ LOAD_LEVELS = 15  # each half a standard deviation wide
 
 
 class Uncertainty(Settings):
-    scenarios: Annotated[int, Field(ge=1, le=1_000_000)]
+    scenarios: Annotated[int, Field(ge=1, le=100_000)]
     kept_scenarios: Annotated[int, Field(ge=1, le=1000)]
     hourly_shape: Annotated[list[Positive], Field(min_length=1, max_length=168)]
     load_level: Positive

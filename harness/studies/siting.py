@@ -1,7 +1,7 @@
 """The siting and tuning of droop units, of Nguyen and Lis (2023)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,17 +11,17 @@ from ...cases.errors import InputError
 from ...cases.model import Case
 from ...solvers.search.differential import differential_evolution
 from ...solvers.search.honey_badger import honey_badger
-from ...solvers.search.problem import Optimiser
+from ...solvers.search.problem import Outcome
 from ..document import document
 from . import siting_report as report
 from .confirm import Finding, confirmation_section, refusal
 from .exhibits import shortfall
 from .limits import breaches
-from .placement import PlacementTask, SitingSettings, percent
+from .placement import AllLevelsTask, PlacementTask, SitingSettings, percent
 from .result import StudyResult
-from .runner import Runner
+from .runner import Runner, Task
 from .settings import Choices, read_setup
-from .siting_report import NAME, Entry, Level, Plan
+from .siting_report import NAME, Entry, Level, best_run
 
 # With the constants of Tables 1 and 2.
 ALGORITHMS = {
@@ -31,9 +31,9 @@ ALGORITHMS = {
 
 
 class Budget(NamedTuple):
-    evaluations: int = 20_000  # for one load level
+    evaluations: int = 20_000  # in one run
     population: int = 50
-    runs: int = 8  # independent ones, of which the best is kept
+    runs: int = 6  # of each search, of which the best is kept
 
 
 class Scenario(NamedTuple):
@@ -50,31 +50,61 @@ class Scenario(NamedTuple):
 SCENARIOS = {1: Scenario(False, False), 2: Scenario(True, False), 3: Scenario(False, True), 4: Scenario(True, True)}
 
 
-@dataclass(frozen=True)
-class _Planner:
-    """One run of one algorithm: a search for each load level, from the highest, which settles the sites."""
+class _NoDesign(Exception):
+    """With the reason."""
 
-    case: Case
+
+@dataclass
+class _Planner:
+    """One algorithm's searches: for the sites, if they move, and then for the settings at each load level."""
+
     settings: SitingSettings
     scenario: Scenario
-    optimiser: Optimiser
-    evaluations: int
+    algorithm: str
+    budget: Budget
+    random: np.random.Generator
+    runner: Runner
+    searches: dict[str, list[Outcome]] = field(default_factory=dict)  # the runs of each
 
-    def __call__(self, seed: Sequence[int]) -> Plan:
-        random, case, levels = np.random.default_rng(seed), self.case, []
-        for load in sorted(self.settings.load_levels, reverse=True):
-            moves_sites = self.scenario.moves_sites and not levels
-            task = PlacementTask(case.scaled(load), self.settings, self.scenario.moves_voltages, moves_sites)
-            outcome = Runner().search(self.optimiser, task, self.evaluations, random).outcome
-            if not outcome.is_feasible:
-                why = shortfall(outcome, breaches(task.limits, task.solve(outcome.x)))
-                return Plan((), f"at {percent(load)} % load, {why}")
-            design, point = task.design(outcome.x)
-            case = replace(case, dg=design.dg)
-            title = f"{case.title or case.name}, at {percent(load)} % load"
-            design = replace(design, name=f"{case.name}-design-{percent(load)}", title=title)
-            levels.append(Level(load, Finding(f"{percent(load)} % load", design, point, task.limits), outcome.history))
-        return Plan(tuple(reversed(levels)))
+    def entry(self, case: Case) -> Entry:
+        try:
+            case, known = self._sited(case) if self.scenario.moves_sites else (case, None)
+            levels = [self._tuned(case, load, known) for load in sorted(self.settings.load_levels)]
+        except _NoDesign as reason:
+            return Entry(self.algorithm, self.searches, problem=str(reason))
+        findings = [replace(x.finding, label=f"{self.algorithm.upper()} at {x.finding.label}") for x in levels]
+        confirmations = self.runner.confirm(findings)
+        return Entry(self.algorithm, self.searches, levels, confirmations, refusal(confirmations))
+
+    def _sited(self, case: Case) -> tuple[Case, np.ndarray]:
+        """The case with its units moved, and the settings that were found with those sites.
+
+        The sites that are best at the highest load, where the units' limits bind, are not the best for F1.
+        """
+        loads = sorted(self.settings.load_levels)
+        levels = tuple(PlacementTask(case.scaled(load), self.settings, *self.scenario) for load in loads)
+        best = self._search("sites", AllLevelsTask(levels))
+        return replace(case, dg=levels[0].design(best.x)[0].dg), best.x[: -len(case.dg)]
+
+    def _tuned(self, case: Case, load: float, known: np.ndarray | None) -> Level:
+        label = f"{percent(load)} % load"
+        task = PlacementTask(case.scaled(load), self.settings, self.scenario.moves_voltages, moves_sites=False)
+        best = self._search(label, task)
+        x = np.array([best.x] if known is None else [best.x, known])
+        losses, violations, _ = task.score(x)
+        if violations[k := np.lexsort((losses[:, 0], violations))[0]] != 0:
+            raise _NoDesign(f"at {label}, {shortfall(best, breaches(task.limits, task.solve(x[k])))}")
+        design, point = task.design(x[k])
+        design = replace(
+            design, name=f"{case.name}-design-{percent(load)}", title=f"{case.title or case.name}, {label}"
+        )
+        return Level(load, Finding(label, design, point, task.limits))
+
+    def _search(self, name: str, task: Task) -> Outcome:
+        optimiser = partial(ALGORITHMS[self.algorithm], population=self.budget.population)
+        plans = [(optimiser, random) for random in self.random.spawn(self.budget.runs)]
+        self.searches[name] = [run.outcome for run in self.runner.searches(task, self.budget.evaluations, plans)]
+        return best_run(self.searches[name])
 
 
 def dg_siting(
@@ -89,20 +119,19 @@ def dg_siting(
     """The design that is written is the confirmed one with the least F1."""
     setup = read_setup(NAME, SitingSettings, choices)
     _check(setup.case, scenario, budget)
-    each_run = budget.evaluations * len(setup.settings.load_levels)
-    runner.plan(each_run, budget.runs * len(algorithms))
-    entries = []
-    for name in algorithms:
-        optimiser = partial(ALGORITHMS[name], population=budget.population)
-        planner = _Planner(setup.case, setup.settings, SCENARIOS[scenario], optimiser, budget.evaluations)
-        entries.append(_best(name, runner.each(planner, [(seed, k) for k in range(budget.runs)], each_run), runner))
-    best = min((entry for entry in entries if not entry.problem), key=lambda entry: entry.plan.loss_kw, default=None)
+    moves = SCENARIOS[scenario]
+    runner.plan(
+        budget.evaluations, (len(setup.settings.load_levels) + moves.moves_sites) * budget.runs * len(algorithms)
+    )
+    planners = (_Planner(setup.settings, moves, x, budget, np.random.default_rng(seed), runner) for x in algorithms)
+    entries = [planner.entry(setup.case) for planner in planners]
+    best = min((entry for entry in entries if not entry.problem), key=lambda entry: entry.loss_kw, default=None)
     sections = [report.result_section(entries, best, setup, scenario)]
     sections += [confirmation_section([x for entry in entries for x in entry.confirmations])]
     sections += [setup.section(scenario=scenario, **budget._asdict(), seed=seed)]
     title, headline = f"Siting of droop units, scenario {scenario}", report.headline(entries, best, setup, scenario)
-    design = best and {"algorithm": best.algorithm, "sites": best.plan.sites, "f1_kw": best.plan.loss_kw}
-    files = {level.file: level.finding.case for level in best.plan.levels} if best else {}
+    design = best and {"algorithm": best.algorithm, "sites": best.sites, "f1_kw": best.loss_kw}
+    files = {level.file: level.finding.case for level in best.levels} if best else {}
     return StudyResult(document(f"study {NAME}", title, best is not None, headline, sections, design=design), files)
 
 
@@ -113,12 +142,3 @@ def _check(case: Case, scenario: int, budget: Budget) -> None:
         raise InputError(f"a search needs an evaluation, a run and a population of 5 or more, not {budget}")
     if SCENARIOS[scenario].moves_sites and len(case.dg) > len(case.bus):
         raise InputError(f"{case.name}: {len(case.dg)} units cannot each have one of its {len(case.bus)} buses")
-
-
-def _best(algorithm: str, plans: Sequence[Plan], runner: Runner) -> Entry:
-    plan = min(plans, key=lambda plan: plan.loss_kw)
-    if plan.problem:
-        return Entry(algorithm, plan, plans, (), plan.problem)
-    findings = [replace(x.finding, label=f"{algorithm.upper()} at {x.finding.label}") for x in plan.levels]
-    confirmations = runner.confirm(findings)
-    return Entry(algorithm, plan, plans, confirmations, refusal(confirmations))

@@ -1,7 +1,7 @@
 """The results of the siting study, and their report."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from ...cases.model import Id
 from ...cases.topology import features
 from ...references.tables import printed_figures
+from ...solvers.search.problem import Outcome
 from ..document import Figure, Section, Series, Table
 from ..measures import node_voltages, stability_index
 from .confirm import Confirmation, Finding
@@ -25,7 +26,6 @@ COLUMNS = ("Design", "Sites", "F1 (kW)", "F2 (kvar)", "F3 (pu)", "Peak loss (kW)
 class Level:
     load: float
     finding: Finding
-    history: Sequence[tuple[int, float]]
 
     @property
     def file(self) -> str:
@@ -39,7 +39,7 @@ class Level:
 
     @property
     def stability(self) -> np.ndarray:
-        """Equation (5) for each branch. It is defined on a radial feeder of one voltage only, and is empty elsewhere."""
+        """Equation (5) for each branch. It is empty unless the feeder is radial and of one voltage."""
         case, point = self.finding.case, self.finding.point
         if {"meshed", "transformers"} & set(features(case)):
             return np.empty(0)
@@ -53,42 +53,36 @@ class Level:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """One run's design for each load level, from the lowest; or else the ``problem`` that stopped it."""
+class Entry:
+    """One algorithm's design, from the lowest load level. ``problem`` says why there is none to report."""
 
-    levels: Sequence[Level]
+    algorithm: str
+    searches: Mapping[str, Sequence[Outcome]]
+    levels: Sequence[Level] = ()
+    confirmations: Sequence[Confirmation] = ()
     problem: str = ""
 
     @property
+    def label(self) -> str:
+        return self.algorithm.upper()
+
+    @property
     def loss_kw(self) -> float:
-        return math.inf if self.problem else float(sum(level.terms[0] for level in self.levels))
+        return float(sum(level.terms[0] for level in self.levels))
 
     @property
     def sites(self) -> list[Id]:
         return [unit.bus for unit in self.levels[0].finding.case.dg]
 
 
-@dataclass(frozen=True)
-class Entry:
-    """One algorithm's best plan of all its runs. ``problem`` says why it cannot be reported."""
-
-    algorithm: str
-    plan: Plan
-    runs: Sequence[Plan]
-    confirmations: Sequence[Confirmation]
-    problem: str
-
-    @property
-    def label(self) -> str:
-        return self.algorithm.upper()
+def best_run(runs: Sequence[Outcome]) -> Outcome:
+    return min(runs, key=lambda run: (run.violation, run.f[0]))
 
 
 def headline(entries: Sequence[Entry], best: Entry | None, setup: Setup[SitingSettings], scenario: int) -> str:
     if best is None:
         return f"There is no design. {' '.join(_failures(entries))}"
-    text = (
-        f"F1 is {best.plan.loss_kw:.2f} kW with units at buses {_listed(best.plan.sites)}, by {best.label}, confirmed."
-    )
+    text = f"F1 is {best.loss_kw:.2f} kW with units at buses {_listed(best.sites)}, by {best.label}, confirmed."
     if setup.system and not setup.changed:
         printed = min((x["figures"][0] for x in printed_figures(NAME)[str(scenario)].values()), key=float)
         text += f" The best printed F1 is {printed} kW."
@@ -119,23 +113,24 @@ def _listed(sites: Sequence[Id]) -> str:
 
 
 def _totals(entry: Entry) -> Sequence[Any]:
-    levels = entry.plan.levels
+    levels = entry.levels
     totals = np.sum([level.terms for level in levels], axis=0)
-    return entry.label, _listed(entry.plan.sites), *totals, levels[-1].terms[0], *levels[-1].lowest
+    return entry.label, _listed(entry.sites), *totals, levels[-1].terms[0], *levels[-1].lowest
 
 
 def _run_table(entries: Sequence[Entry]) -> Table:
     rows = []
     for entry in entries:
-        losses = [plan.loss_kw for plan in entry.runs if not plan.problem]
-        spread = np.percentile(losses, [0, 50, 100]) if losses else [None] * 3
-        rows.append((entry.label, f"{len(losses)} of {len(entry.runs)}", *spread))
-    columns = ["Algorithm", "Feasible runs", "Least (kW)", "Median (kW)", "Most (kW)"]
-    return Table("runs", "F1 over the runs", columns, rows, "Only each algorithm's best run is put to confirmation.")
+        for name, runs in entry.searches.items():
+            losses = [run.f[0] for run in runs if run.is_feasible]
+            spread = np.percentile(losses, [0, 50, 100]) if losses else [None] * 3
+            rows.append((entry.label, name, f"{len(losses)} of {len(runs)}", *spread))
+    columns = ["Algorithm", "Search", "Feasible runs", "Least (kW)", "Median (kW)", "Most (kW)"]
+    return Table("runs", "The loss that each search reached, over its runs", columns, rows, in_terminal=False)
 
 
 def _level_table(best: Entry) -> Table:
-    rows = [(x.file, x.finding.point.f_hz, *x.terms, *x.lowest) for x in best.plan.levels]
+    rows = [(x.file, x.finding.point.f_hz, *x.terms, *x.lowest) for x in best.levels]
     columns = ["File", "f (Hz)", "Loss (kW)", "Loss (kvar)", "Voltage deviation (pu)", *COLUMNS[-2:]]
     return Table("levels", f"The {best.label} design by load level", columns, rows)
 
@@ -143,7 +138,7 @@ def _level_table(best: Entry) -> Table:
 def _unit_table(best: Entry) -> Table:
     rows = [
         (100 * level.load, unit.id, unit.bus, unit.mp_pu, unit.nq_pu, unit.v0_pu, 1000 * p, 1000 * q)
-        for level in best.plan.levels
+        for level in best.levels
         for unit, p, q in zip(level.finding.case.dg, level.finding.point.p_mw, level.finding.point.q_mvar, strict=True)
     ]
     columns = ["Load (%)", "Unit", "Bus", "mp (pu)", "nq (pu)", "V0 (pu)", "P (kW)", "Q (kvar)"]
@@ -151,7 +146,7 @@ def _unit_table(best: Entry) -> Table:
 
 
 def _profiles(best: Entry) -> list[Figure]:
-    levels = {x.finding.label: x for x in best.plan.levels}
+    levels = {x.finding.label: x for x in best.levels}
     voltages = [Series(label, bus_axis(x.finding.case), x.finding.point.vm_pu) for label, x in levels.items()]
     indices = [Series(label, range(1, len(y) + 1), y) for label, x in levels.items() if len(y := x.stability)]
     figures = [Figure("voltage", "Voltage profile", "Bus", "Voltage (pu)", voltages)]
@@ -159,5 +154,7 @@ def _profiles(best: Entry) -> list[Figure]:
 
 
 def _convergence(found: Sequence[Entry]) -> Figure:
-    series = [Series(entry.label, *np.transpose(entry.plan.levels[-1].history), style="step") for entry in found]
-    return Figure("convergence", "The search at the highest load", "Evaluations", "Loss (kW)", series, x_log=True)
+    name = next(iter(found[0].searches))
+    histories = {entry.label: best_run(entry.searches[name]).history for entry in found}
+    series = [Series(label, *np.transpose(history), style="step") for label, history in histories.items() if history]
+    return Figure("convergence", f"The best run of the first search: {name}", "Evaluations", "Loss (kW)", series, True)

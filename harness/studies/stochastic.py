@@ -71,7 +71,7 @@ def stochastic_dump_load(
         load_flows += sum(heat.run.load_flow_seconds for heat in heats[1:])
     stages.append(Stage("the whole study", time.perf_counter() - start, load_flows))
     sections += [report.time_section(stages, setup), *closing]
-    summary = design._asdict() | {"objectives": run.outcome.f, "share_breaking_a_limit": trial.share}
+    summary = design._asdict() | {"objectives": run.outcome.f, "scenarios_breaking_a_limit": trial.count}
     headline = report.headline(design, run.outcome, trial)
     findings = (x.finding for x in confirmations if x.flows and x.finding.limits)
     results = document(f"study {NAME}", TITLE, True, headline, sections, design=summary)

@@ -31,15 +31,15 @@ def headline(design: Design, outcome: Outcome, trial: Robustness) -> str:
     bus, p, q, gain = design
     return (
         f"{p:.4f} + j{q:.4f} pu at bus {bus}, gain {gain:.3g}, confirmed in the kept scenarios, at an expected "
-        f"{outcome.f[0]:,.2f} USD. It breaks a limit in {trial.share:.2%} of all {trial.any_limit.shape[1]:,} scenarios."
+        f"{outcome.f[0]:,.2f} USD. It breaks a limit in {trial.count:,} of all {trial.trials:,} scenarios."
     )
 
 
 def coverage(confirmations: Sequence[Confirmation]) -> str:
     return (
         f"The certificate checks all {len(confirmations)} load flows behind the design's figures, and pandapower "
-        f"solves {sum(x.finding.by_reference for x in confirmations)} of them. These include each that comes nearest to "
-        "a limit, and design.toml, which is the most probable scenario in the first hour."
+        f"solves {sum(x.finding.by_reference for x in confirmations)} of them. These include each that comes nearest "
+        "to a limit, and design.toml, which is the most probable scenario in the first hour."
     )
 
 
@@ -123,8 +123,8 @@ def scenario_section(kept: Scenarios) -> Section:
     cells = range(1, len(kept) + 1), weights, kept.log_probability, load_mw, wind_mw
     columns = ["Scenario", "Weight", "Log probability", "Load in hour 1 (MW)", "Wind (MW)"]
     text = (
-        f"The {len(kept)} most probable of {kept.uncertainty.scenarios:,} scenarios are kept. Their weights are uneven, "
-        f"and count for as much as {1 / (weights**2).sum():.1f} equal ones."
+        f"The {len(kept)} most probable of {kept.uncertainty.scenarios:,} scenarios are kept. Their weights "
+        f"are uneven, and count for as much as {1 / (weights**2).sum():.1f} equal ones."
     )
     table = Table("scenarios", "Kept scenarios", columns, list(zip(*cells, strict=True)), "", False)
     return Section("Scenarios", [text], [table])

@@ -24,7 +24,7 @@ def dominates(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def on_front(f: np.ndarray) -> np.ndarray:
     """Marks the rows that no other dominates. Of equal rows it marks the first."""
     among = covers(f, f)
-    return ~(among & (~among.T | np.triu(among, 1))).any(axis=0)
+    return np.logical_not((among & (~among.T | np.triu(among, 1))).any(axis=0))
 
 
 def crowding_distance(f: np.ndarray) -> np.ndarray:
