@@ -19,9 +19,9 @@ from .witness import Witness, witness
 from .workers import Progress, no_progress
 
 INTRODUCTION = (
-    "Each printed column is set beside the certified solution of its own printed inputs, to one unit of its last digit. "
-    "Where the inputs are incomplete, a gap says little about the paper. A fitted case is a network of ours, made so "
-    "that the column is its solution: it tests solvers, and says nothing about the paper."
+    "Each printed column is set beside the certified solution of its own printed inputs, to one unit of its last "
+    "digit. Where the inputs are incomplete, a gap says little about the paper. A fitted case is a network of ours, "
+    "made so that the column is its solution: it tests solvers, and says nothing about the paper."
 )
 
 
@@ -43,7 +43,9 @@ class Audited:
     def finding(self) -> str:
         if self.claim.is_own_case and (inputs := self.claim.column.inputs) != "complete":
             return "fitted" if inputs == "fitted" else "inputs incomplete"
-        return "reproduced" if self.rows and not self.off else "not reproduced"
+        # A total is the authors' own sum of other printed values, and no part of the operating point.
+        is_off = any(row.quantity not in ("total_p", "total_q") for row in self.off)
+        return "reproduced" if self.rows and not is_off else "not reproduced"
 
     @property
     def is_as_recorded(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..cases.model import Case
 from ..cases.point import OperatingPoint
-from .compare import compare
+from .compare import compare, turned_to
 from .equations import Equations
 from .rows import Limits, Row, bus_name, unit_names
 
@@ -31,7 +31,7 @@ def certify(case: Case, point: OperatingPoint, limits: Limits) -> list[Row]:
         rows = residual_rows(equations, limits)
         if (stepped := equations.stepped()) is None:
             return [*rows, Row(CHECK, "distance", "system", "", math.nan, 0, 1, "the equations are singular here")]
-        return rows + compare(CHECK, case, point, stepped, limits)
+        return rows + compare(CHECK, case, point, turned_to(case, stepped, point), limits)
 
 
 def residual_rows(equations: Equations, limits: Limits) -> list[Row]:

@@ -60,7 +60,7 @@ def _match(wanted: list, given: list) -> tuple[np.ndarray, list[int]]:
 def turned_to(case: Case, point: OperatingPoint, target: OperatingPoint) -> OperatingPoint:
     """The point at the target's angle reference. The median turn is used, so one bad angle blames no other."""
     reference = [bus for bus, _ in case.terminals].index(case.reference_bus)
-    if not len(point.va_degree) or abs(point.va_degree[reference] - target.va_degree[reference]) < 1e-12:
+    if not len(point.va_degree) or abs(point.va_degree[reference]) + abs(target.va_degree[reference]) < 1e-9:
         return point
     offsets = point.va_degree - target.va_degree
     if not len(offsets := offsets[np.isfinite(offsets)]):

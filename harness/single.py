@@ -38,7 +38,8 @@ def solve_certified(
             flaw = "its answer is not whole, or holds values that are not finite"
         elif rows := [x for x in certify(case, aligned.point, tolerances.limits(case, accuracy)) if x.offends]:
             worst = max(rows, key=lambda row: row.share)
-            flaw = f"its answer fails the certificate: {worst.quantity} at {worst.element} is off by {worst.error:.3g} {worst.unit}"
+            place = f"{worst.quantity} at {worst.element}"
+            flaw = f"its answer fails the certificate: {place} is off by {worst.error:.3g} {worst.unit}"
         else:
             return aligned.point, remarks
         point = OperatingPoint(status="no-convergence", message=f"the solver reported convergence, but {flaw}")

@@ -38,7 +38,8 @@ class Check:
             pytest.skip(result.message)
         if result.verdict != "pass":
             rows = [
-                f"  {x.check}: {x.quantity} at {x.element} is {x.value:.9g}, not {x.reference:.9g} ± {x.tolerance:.2g} {x.unit}"
+                f"  {x.check}: {x.quantity} at {x.element} is {x.value:.9g}, "
+                f"not {x.reference:.9g} ± {x.tolerance:.2g} {x.unit}"
                 for x in result.offending[:ROWS_SHOWN]
             ]
             head = (

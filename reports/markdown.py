@@ -40,7 +40,7 @@ def summary_markdown(results: Results) -> str:
         blocks += _run(results)
     for section in results["sections"]:
         tables = [table for table in section["tables"] if table["in_terminal"] and table["rows"]]
-        if "cells" not in results or tables:
+        if tables or (section["text"] and "cells" not in results):
             blocks += [f"### {escape(section['title'])}", *map(escape, section["text"])]
         for table in tables:
             blocks += [f"**{escape(table['title'])}**", _table(table["columns"], table["rows"], TABLE_ROWS)]

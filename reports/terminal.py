@@ -45,10 +45,10 @@ def print_report(results: Results) -> None:
         _print_run(console, results)
     for section in results["sections"]:
         tables = [table for table in section["tables"] if table["in_terminal"] and table["rows"]]
-        if "cells" not in results or tables:
+        if tables or (section["text"] and "cells" not in results):
             console.print(f"\n{clean(section['title'])}", style="bold")
             for paragraph in section["text"]:
-                console.print(clean(paragraph))
+                console.print(clean(paragraph), soft_wrap=not console.is_terminal)
         for table in tables:
             console.print(f"\n{clean(table['title'])}", style="italic")
             print_table(console, table["columns"], table["rows"][:TABLE_ROWS])

@@ -2,7 +2,7 @@
 
 Departures from the paper:
 - Equation (23) sums the gains; units in parallel need the sum of their reciprocals.
-- α may fall below the printed 0.3, which stiff gains need.
+- α may fall below the printed 0.3, to half the stiffest unit's share of the droop, which many units need.
 - The paper does not say when the simplex runs, or on what. Here it minimises the summed mismatch after
   a short trial, at the start and again whenever progress stops. Trials are not counted as iterations.
 - The angle-reference bus is that of the unit with the smallest Q-V gain.
@@ -20,11 +20,11 @@ from ..cases.model import Case
 from ..cases.point import OperatingPoint, not_converged
 from .interface import solver
 from .phase_sweep import PhaseFeeder
-from .sweep import NOT_SWEEPABLE, Feeder, Stop, has_diverged
+from .sweep import NOT_SWEEPABLE, Feeder, Stop, combined_gains, has_diverged
 
 TRIAL_LOOPS, TRIAL_EVALUATIONS, INNER_SWEEPS = 4, 24, 20
 PATIENCE, MOST_ADAPTATIONS = 10, 10
-LOWEST_FACTOR = 1e-4
+LOWEST_BETA = 2e-5
 
 
 class _State(NamedTuple):
@@ -35,23 +35,30 @@ class _State(NamedTuple):
 
 
 @solver(lacks=[*NOT_SWEEPABLE, "complex-law"])
-def abfs(case: Case, tolerance: float = 1e-8, max_iterations: int = 2000, stop: Stop = "safe") -> OperatingPoint:
+def abfs(case: Case, tolerance: float = 1e-8, max_iterations: int = 3000, stop: Stop = "safe") -> OperatingPoint:
     """Adaptive backward/forward sweep, with α and β adapted by the simplex method."""
     feeder = _feeder(case)
     best = _State(feeder.flat_start(), 1.0, 1.0, 1.0)
-    lowest, factors, residuals = np.inf, np.array([0.5, 0.5]), []
+    lowest, factors, highest, residuals = np.inf, np.array([0.5, 0.5]), np.ones(2), []
     for _ in range(MOST_ADAPTATIONS):
-        factors = _adapt(feeder, best, factors)
-        state, idle = best, 0
-        while idle < PATIENCE and len(residuals) < max_iterations:
-            state = _loop(feeder, state, *factors)
+        factors = _adapt(feeder, best, factors, highest)
+        state, idle, heading = best, 0, 0.0
+        patience = PATIENCE + 2 / (INNER_SWEEPS * factors[1])  # the more damping, the slower the progress
+        while idle < patience and len(residuals) < max_iterations:
+            before, state = state, _loop(feeder, state, *factors)
             if has_diverged(state.v, state.w):
                 break
             residuals.append(feeder.mismatch(state.v, state.w))
             if state.error < tolerance and feeder.accepts(state.v, state.w, stop):
                 return feeder.point(state.v, state.w, residuals)
-            best, lowest, idle = (state, residuals[-1], 0) if residuals[-1] < 0.9 * lowest else (best, lowest, idle + 1)
-        factors = np.maximum(factors / 2, LOWEST_FACTOR)
+            # While units are at their limits, the voltage creeps one way and the mismatch stands still.
+            step = state.v_root - before.v_root
+            is_creeping = abs(step - heading) < 0.05 * abs(step) and abs(step) > 100 * tolerance
+            heading, idle = step, idle + (not is_creeping)
+            if residuals[-1] < 0.9 * lowest:
+                best, lowest, idle = state, residuals[-1], 0
+        # A short trial can miss a slow instability, so the β that has just failed is not tried again.
+        highest = np.array([1, max(0.6 * factors[1], 5 * LOWEST_BETA)])
     return not_converged("no α and β that the simplex found lead to a solution", residuals)
 
 
@@ -77,7 +84,7 @@ def _loop(feeder: Feeder | PhaseFeeder, state: _State, alpha: float, beta: float
     return _State(v, w + delta_w, v_root + alpha * delta_v, max(abs(delta_w), abs(delta_v), change))  # (27)
 
 
-def _adapt(feeder: Feeder | PhaseFeeder, start: _State, factors: np.ndarray) -> np.ndarray:
+def _adapt(feeder: Feeder | PhaseFeeder, start: _State, factors: np.ndarray, highest: np.ndarray) -> np.ndarray:
     def mismatch_after_trial(logarithms: np.ndarray) -> float:
         state = start
         for _ in range(TRIAL_LOOPS):
@@ -86,8 +93,10 @@ def _adapt(feeder: Feeder | PhaseFeeder, start: _State, factors: np.ndarray) -> 
                 return 100 + logarithms.sum()  # worse than any real trial, and sloping towards more damping
         return np.log(feeder.mismatch(state.v, state.w) + 1e-16)
 
-    corner = np.log(factors)
-    simplex = corner + np.array([[0, 0], [-1.5, 0], [0, -1.5]])
+    lowest = min(0.3, combined_gains(feeder.dg)[1] / feeder.dg.nq.min() / 2), LOWEST_BETA
+    bounds = np.log([lowest, highest]).T
+    corner = np.log(np.minimum(factors, highest))
+    is_low = corner[0] < bounds[0].mean()
+    simplex = np.clip(corner + np.array([[0, 0], [0.7 if is_low else -0.7, 0], [0, -1.5]]), *bounds.T)
     options = {"initial_simplex": simplex, "maxfev": TRIAL_EVALUATIONS, "xatol": 0.1, "fatol": 0.1}
-    bounds = [(np.log(LOWEST_FACTOR) - 1.5, 0.0)] * 2
     return np.exp(minimize(mismatch_after_trial, corner, method="Nelder-Mead", bounds=bounds, options=options).x)

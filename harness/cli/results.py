@@ -106,7 +106,8 @@ def check(
     else:
         console = plain_console()
         used = f"{len(verdict.rows)} rows compared; the worst uses {verdict.worst_share or 0:.2g} of its tolerance"
-        head = f"{result.name} on {loaded.name}{' (fitted)' * loaded.fitted}: {verdict.verdict} ({used if verdict else verdict.message})"
+        head = f"{result.name} on {loaded.name}{' (fitted)' * loaded.fitted}: {verdict.verdict}"
+        head += f" ({used if verdict else verdict.message})"
         console.print(clean(head), style="bold green" if verdict else "bold red", soft_wrap=True)
         print_details(console, verdict.to_dict(), ROWS_SHOWN)
     raise typer.Exit(0 if verdict else 1)

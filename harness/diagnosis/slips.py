@@ -134,7 +134,7 @@ def _units() -> Iterator[Slip]:
     p, q = {"min_p_mw": -math.inf, "max_p_mw": math.inf}, {"min_q_mvar": -math.inf, "max_q_mvar": math.inf}
     lower, upper = ({k: v for k, v in (p | q).items() if k.startswith(side)} for side in ("min", "max"))
     for name, columns in {"": p | q, "P ": p, "Q ": q, "lower ": lower, "upper ": upper}.items():
-        advice = f"The units' {name}limits are ignored. Hold each output inside its limits, and let the others take the rest."
+        advice = f"The units' {name}limits are ignored. Hold each output inside them; the others take the rest."
         yield Slip("limits-ignored", advice, setting({**columns}))
     p0, q0, v0, f0 = {"p0_mw": 0.0}, {"q0_mvar": 0.0}, {"v0_pu": 1.0}, {"f0_hz": None}
     forms = {"P0 and Q0": p0 | q0, "P0": p0, "Q0": q0, "v0 and f0": v0 | f0, "v0": v0, "f0": f0}

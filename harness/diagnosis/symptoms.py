@@ -9,9 +9,9 @@ from ...cases.point import OperatingPoint
 from ..certificate import residual_rows
 from ..compare import turned_to
 from ..equations import Equations
-from ..rows import Limits
+from ..rows import Limits, Row
 
-ROUGHEST = 0.1
+ROUGHEST = 0.2  # independent errors at each bus give about 0.5; unfinished iterations, 0.01 to 0.2
 PLACES = {"p_balance": "the active power balance", "q_balance": "the reactive power balance"}
 PLACES |= {"p_law": "the droop law for P", "q_law": "the droop law for Q"}
 PLACES |= {"p_limit": "the limit on P", "q_limit": "the limit on Q"}
@@ -23,7 +23,8 @@ def worst_place(case: Case, point: OperatingPoint, limits: Limits) -> str:
     worst = max(rows, key=lambda row: row.share)
     if worst.share < 1e-3:
         return "The voltages and outputs satisfy every equation; look at the rows that fail."
-    return f"The equations break worst at {worst.element}: {PLACES[worst.quantity]} is off by {abs(worst.error):.3g} {worst.unit}."
+    gap = f"{abs(worst.error):.3g} {worst.unit}"
+    return f"The equations break worst at {worst.element}: {PLACES[worst.quantity]} is off by {gap}."
 
 
 def looks_unfinished(case: Case, point: OperatingPoint, truth: OperatingPoint, limits: Limits) -> bool:
@@ -38,18 +39,17 @@ def looks_unfinished(case: Case, point: OperatingPoint, truth: OperatingPoint, l
     outputs = abs(point.p_mw - truth.p_mw).max(), abs(point.q_mvar - truth.q_mvar).max()
     if min(size, turn) < 1e-4 * max(size, turn, limits["vm_pu"]) or max(outputs) < 1e-4 * limits["p_mw"]:
         return False
-    # A solver whose own last residual is far below its error has converged, to something else.
-    if point.residuals and 0 <= point.residuals[-1] < 1e-4 * size:
+    # The solver's own last residual, if it gives one: far below its error, it has converged to something else.
+    last = point.residuals[-1] if point.residuals else math.nan
+    if last < 1e-4 * size:
         return False
     equations = Equations(case, point)
     roughness = (abs(equations.power_mismatch()) / equations.short_circuit_mva()).max() / math.hypot(size, turn)
-    broken: dict[str, float] = {}
-    for row in residual_rows(equations, limits):
-        broken[row.element] = max(broken.get(row.element, 0), abs(row.error))
-    places = sum(value > 0.01 * max(broken.values()) for value in broken.values())
-    return roughness < ROUGHEST and places >= min(3, len(case.dg) + 1) - _laws_only(broken)
+    return bool(roughness < ROUGHEST or last > 0.03 * size) and _is_widespread(residual_rows(equations, limits))
 
 
-def _laws_only(broken: dict[str, float]) -> bool:
-    """An outer loop leaves the network exact, and one unit often takes up the slack: two broken laws are many."""
-    return all(value <= 0.01 * max(broken.values()) for name, value in broken.items() if name.startswith("bus"))
+def _is_widespread(rows: list[Row]) -> bool:
+    """Three places, or two droop laws: an outer loop leaves the network exact, and may have few units."""
+    largest = max(abs(row.error) for row in rows)
+    places = {row.element for row in rows if abs(row.error) > 0.01 * largest}
+    return len(places) >= (3 if any(place.startswith("bus") for place in places) else 2)

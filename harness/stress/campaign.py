@@ -57,7 +57,7 @@ def stress(
         f"{totals.total()} trials: " + (", ".join(f"{n} {kind}" for kind, n in totals.items()) or "none finished") + "."
     )
     headline = headline if is_whole else f"Interrupted after {headline} Add --resume to go on."
-    about = f"Random microgrids from seed {seed}, each with a known solution. What a solver declares that it lacks is left out."
+    about = f"Random microgrids from seed {seed}, each with a known solution. What a solver lacks is left out."
     looser = [
         f"{x.name} is judged at {x.accuracy:g} times the tolerances, as it declares."
         for x in entrants

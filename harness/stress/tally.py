@@ -3,6 +3,7 @@
 from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 
 from ..document import Figure, Section, Series, Table
 from .trials import OUTCOMES, Trial
@@ -100,7 +101,7 @@ def _bins(name: str) -> list[str]:
     marks = [x if isinstance(x, str) else f"{x:g}" for x in FACTORS[name][1]]
     if isinstance(FACTORS[name][1][0], str):
         return marks
-    return [f"< {marks[0]}", *(f"{a}–{b}" for a, b in zip(marks, marks[1:], strict=False)), f"≥ {marks[-1]}"]
+    return [f"< {marks[0]}", *(f"{a}–{b}" for a, b in pairwise(marks)), f"≥ {marks[-1]}"]
 
 
 _BINS = {name: _bins(name) for name in FACTORS}

@@ -17,8 +17,8 @@ function route() {
     const lines = all('svg [id^="solver-"]', page);
     if (lines.some((line) => line.id === own)) lines.forEach((line) => line.classList.toggle("faint", line.id !== own));
   }
-  const isFirst = target === page || target === page.querySelector(".result.bad, .result.chosen");
-  if (isFirst) scrollTo(0, 0);
+  const isFirst = target === page || target === page.querySelector(".result:is(.bad, .chosen)");
+  if (isFirst) requestAnimationFrame(() => scrollTo(0, 0)); // after the browser's own jump
   else target.scrollIntoView();
 }
 
