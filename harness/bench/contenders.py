@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -96,11 +97,10 @@ def power_grid_model(workload: Workload) -> Iterator[Contender]:
 def lightsim2grid(workload: Workload) -> Iterator[Contender]:
     """Its sweep of independent scenarios, each started from the base case's solution."""
     with warnings.catch_warnings(action="ignore"):  # it announces each conversion, and each absent extra
-        from lightsim2grid import lightsim2grid_cpp
         from lightsim2grid.network import init_from_pandapower
 
         model = init_from_pandapower(pandapower_net(workload.case))
-    library: Any = lightsim2grid_cpp
+    library = import_module("lightsim2grid.lightsim2grid_cpp")
     flat, buses = np.ones(model.total_bus(), complex), len(workload.case.bus)
 
     def solve(sweep: Any, tolerance: float) -> np.ndarray:

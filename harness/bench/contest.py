@@ -48,7 +48,7 @@ class Contest:
 
     def _schedule(self, entrant: Entrant) -> list[tuple[Case, float | None]]:
         sweep = [(case, x) for case in self.diagram_cases for x in SWEEP if "tolerance" in entrant.parameters]
-        return [(case, None) for case in self.cases] + sweep
+        return [*((case, None) for case in self.cases), *sweep]
 
     def run(self) -> Iterator[Result]:
         """One solver at a time, so that none competes with another for the machine."""

@@ -27,7 +27,7 @@ MICROSECONDS = ["Median (µs)", "Fastest (µs)", "Slowest (µs)"]
 @dataclass(frozen=True)
 class Effort:
     repeats: int = 7
-    scenarios: int = 20_000
+    scenarios: int = 10_000
     shortest: float = 0.1  # seconds; a quicker call is repeated within one sample
     sizes: tuple[int, ...] = (100, 1_000, 10_000)
 

@@ -76,9 +76,9 @@ def true_error(case: Case, point: OperatingPoint, tolerances: Tolerances) -> flo
     truth = _solution(case, tolerances)
     if truth is None or not is_certifiable(point) or not (truth.f_hz and point.f_hz):
         return None
-    point = turned_to(case, point, truth)
+    point, f_pu = turned_to(case, point, truth), (point.f_hz - truth.f_hz) / case.f_hz
     outputs = np.concatenate([point.p_mw - truth.p_mw, point.q_mvar - truth.q_mvar]) / case.total_load_mva
-    errors = np.concatenate([point.voltage - truth.voltage, outputs, [(point.f_hz - truth.f_hz) / case.f_hz]])
+    errors = np.concatenate([point.voltage - truth.voltage, outputs, [f_pu]])
     return float(abs(errors).max())
 
 

@@ -25,7 +25,7 @@ def bench(
     repeats: Annotated[int, typer.Option(min=1, metavar="N", help="Timed runs of each, after a warm-up.")] = 7,
     scenarios: Annotated[
         int, typer.Option(min=1, max=200_000, metavar="N", help="Scenarios in a batch of the speed benchmark.")
-    ] = 20_000,
+    ] = 10_000,
     tol: Tolerance = None,
     timeout: Timeout = 60.0,
     out: Out = Path("droopcheck-bench"),

@@ -24,7 +24,9 @@ def compiled_kernel() -> Callable[..., None]:
     # numba names its cache after the function and watches only that function's file; the kernel spans several.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     kernel.solve_all.__qualname__ = f"solve_all_{hashlib.sha256(sources).hexdigest()[:12]}"
-    function: Any = numba.njit(nogil=True, no_cfunc_wrapper=True)(kernel.solve_all)
+    function: Any = numba.njit(nogil=True, no_cfunc_wrapper=True)(kernel.solve_all)  # pyright: ignore
+    if function is kernel.solve_all:
+        raise RuntimeError("the batch solver exists only as compiled code: unset NUMBA_DISABLE_JIT")
     with suppress(RuntimeError):  # neither this folder nor the user's cache can be written to
         function.enable_caching()
     return function.compile(_signature())

@@ -8,14 +8,13 @@ does not depend on its neighbours.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.extending import (
-    intrinsic,
     lower_builtin,
     make_attribute_wrapper,
     models,
@@ -25,7 +24,10 @@ from numba.extending import (
 
 WIDTH = 8
 ALIGNMENT = 8 * WIDTH  # bytes
-Real = Complex = Mask = Any  # for annotations; the types themselves exist only in compiled code
+# For annotations; the types themselves exist only in compiled code.
+Real: TypeAlias = Any
+Complex: TypeAlias = Any
+Mask: TypeAlias = Any
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
 _VECTOR = ir.VectorType(_DOUBLE, WIDTH)
@@ -175,7 +177,12 @@ _define([sqrt], 1, lambda e, a: [e.call("sqrt", *a)])
 _define([where], 3, _Emitter.select)
 
 
-@intrinsic
+def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """numba's decorator. The result is called without the definition's first parameter."""
+    return extending.intrinsic(definition)
+
+
+@_intrinsic
 def spread(typing: Any, value: Any) -> Any:
     """A plain number in every lane."""
 
@@ -186,7 +193,7 @@ def spread(typing: Any, value: Any) -> Any:
     return _widest(value)(value), lower
 
 
-@intrinsic
+@_intrinsic
 def anywhere(typing: Any, mask: Any) -> Any:
     """Whether the mask holds in any lane."""
 
@@ -196,7 +203,7 @@ def anywhere(typing: Any, mask: Any) -> Any:
     return types.boolean(MASK), lower
 
 
-@intrinsic
+@_intrinsic
 def read(typing: Any, table: Any, first: Any, column: Any) -> Any:
     """One column of a scenarios × columns array, from row ``first`` on. A single row fills every lane."""
 
@@ -207,7 +214,7 @@ def read(typing: Any, table: Any, first: Any, column: Any) -> Any:
     return REAL(table, types.int64, types.int64), lower
 
 
-@intrinsic
+@_intrinsic
 def write(typing: Any, table: Any, first: Any, column: Any, value: Any) -> Any:
     """The reverse of ``read``. Lanes past the end repeat the last scenario, so they rewrite its row unchanged."""
 
@@ -224,11 +231,11 @@ def reserve(length: int, dtype: type = float) -> np.ndarray:
     return np.empty((length + 1) * WIDTH, dtype)
 
 
-@intrinsic
+@_intrinsic
 def with_lanes(typing: Any, arrays: Any) -> Any:
     """A named tuple of ``reserve``d arrays, seen as the same tuple of arrays of ``Real`` or ``Complex``."""
     pointers = [types.CPointer(_widest(array.dtype)) for array in arrays]
-    result = types.BaseTuple.from_types(pointers, arrays.instance_class)
+    result: Any = types.BaseTuple.from_types(pointers, arrays.instance_class)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def aligned(kind: Any, array: Any, pointer: Any) -> Any:

@@ -66,7 +66,7 @@ def _place(name: str) -> tuple[str, str]:
 
 def _checked(name: str, value: Any, width: int) -> np.ndarray:
     try:
-        array = np.asarray(value.astype(float).filled(np.nan) if np.ma.isMaskedArray(value) else value)
+        array = np.asarray(np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value)
     except ValueError as error:
         raise InputError(f"{name}: its rows must all have the same length") from error
     if array.dtype.kind not in "fiu":
