@@ -128,6 +128,10 @@ class TestTheModel:
         assert i_ka == pytest.approx([*expected, expected[3]], rel=1e-7, nan_ok=True)
         assert solve_batch(case).i_ka is None
 
+    def test_an_impedance_lost_in_rounding_is_declined(self):
+        point = solve(tiny(line=[LINE | {"r_ohm": 1e-15, "x_ohm": 0}, LINES[1]], dg=TWO_UNITS), "fast")
+        assert point.status == "unsupported" and "make it 0" in point.message
+
     def test_three_phases_are_declined(self):
         assert solve("six-bus-unbalanced", "fast").status == "unsupported"
         with pytest.raises(Unsupported, match="three-phase"):
@@ -202,13 +206,14 @@ class TestScenarios:
         result = solve_batch(tiny(dg=TWO_UNITS), **{name: [[good, math.nan], [good, good]]})
         assert result.converged.tolist() == [False, True]
 
-    @pytest.mark.parametrize("name", ["mp_pu", "nq_pu"])
-    def test_an_overflowing_jacobian_is_not_taken_for_convergence(self, name):
-        gains = 10.0 ** -np.arange(10, 309)[:, None]
-        result = solve_batch(tiny(dg=[UNIT | {"bus": 2}], reference_bus=1), **{name: gains})
-        limit = solved(load_case(tiny(dg=[UNIT | {"bus": 2, name: 0}], reference_bus=1)))
-        assert result.converged[:5].all()
-        assert abs(result.vm_pu[result.converged] - limit.vm_pu).max() < 1e-8
+    @pytest.mark.parametrize("buses", [[1], [2], [1, 3], [2, 2]])
+    def test_vanishing_gains_give_the_right_answer_or_none(self, buses):
+        case = load_case(tiny(dg=[{"bus": bus, "mp_pu": 1e-11, "nq_pu": 1e-11} for bus in buses], reference_bus=1))
+        gains = np.outer(10.0 ** -np.arange(11, 309), np.ones(len(buses)))  # far enough for the Jacobian to overflow
+        result, limit = solve_batch(case, mp_pu=gains, nq_pu=gains), solve(case)
+        assert result.converged[:3].all()
+        for name in ("vm_pu", "p_mw", "q_mvar"):
+            assert abs(getattr(result, name)[result.converged] - getattr(limit, name)).max() < 1e-8
 
     def test_threads_layouts_and_number_types_change_nothing(self):
         case = load_case("kumar-69")

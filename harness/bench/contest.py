@@ -76,7 +76,8 @@ class Contest:
         drawn = [case.name for case in self.diagram_cases]
         figures = [_profile_figure(trials), *(_work_precision(name, results) for name in drawn)]
         tables = [_standings(trials), _timings(trials), _precision_table(results)]
-        return Section("Solvers", text, [x for x in tables if x.rows], [x for x in figures if x.series])
+        figures = [figure for figure in figures if any(len(series.x) for series in figure.series)]
+        return Section("Solvers", text, [table for table in tables if table.rows], figures)
 
 
 def time_ratios(trials: Sequence[Trial]) -> dict[str, list[float]]:
@@ -107,14 +108,15 @@ def _profile_figure(trials: Sequence[Trial]) -> Figure:
 
 
 def _work_precision(case: str, results: Sequence[Result]) -> Figure:
-    results = [x for x in results if x.trial.case == case and x.trial.timing and x.trial.error is not None]
+    answered = [x for x in results if x.trial.case == case and x.trial.timing and x.trial.error is not None]
     series = []
-    for solver in dict.fromkeys(x.trial.solver for x in results):
-        own = [x for x in results if x.trial.solver == solver]
+    for solver in dict.fromkeys(x.trial.solver for x in results):  # all, so that each looks the same in every figure
+        own = [x for x in answered if x.trial.solver == solver]
         trials = [x.trial for x in own if x.setting] or [x.trial for x in own]
         times = [x.timing.median * 1e3 for x in trials if x.timing]
         errors = [max(x.error or 0, PRECISION) for x in trials]
-        series.append(Series(solver, times, errors, "line" if len(trials) > 1 else "points"))
+        label = solver if trials else f"{solver} (no answer)"
+        series.append(Series(label, times, errors, "points" if len(trials) == 1 else "line"))
     name = "work-precision-" + re.sub(r"[^\w-]", "_", case)
     return Figure(name, f"{case}: work and precision", "Time (ms)", "True error (pu)", series, x_log=True, y_log=True)
 

@@ -1,8 +1,9 @@
 """Many load flows of one microgrid at once.
 
-``call`` checks the arguments and shares out the work, and ``network`` and ``ordering`` prepare a case once.
-The rest is compiled by numba, and imported on first use: ``kernel`` is the Newton iteration over ``grid``,
-``droop``, ``elimination`` and ``readout``, all written in the vector arithmetic of ``lanes``.
+``call`` is the way in. ``scenarios`` and ``control`` check the arrays, and ``plan`` keeps what ``network`` and
+``ordering`` work out once for a case. ``compiler`` has numba compile the rest on first use: ``kernel`` is the
+Newton iteration over ``grid``, ``droop``, ``elimination`` and ``readout``, all written in the vector types of
+``lanes`` and ``arithmetic``.
 """
 
 from .call import solve_batch

@@ -41,7 +41,8 @@ def solve_batch(
     an error below ``tolerance``, in pu. One that holds a NaN, is ill posed or has no solution is marked as not
     converged, and has no effect on the others. A three-phase case raises ``Unsupported``.
     """
-    from .plan import compiled_kernel, plan_for  # numba is imported here, and only here
+    from .compiler import compiled_kernel  # these import numba, which most commands never need
+    from .plan import plan_for
 
     check_settings(tolerance, max_iterations=max_iterations, threads=threads)
     plan = plan_for(load_case(case))
@@ -57,7 +58,7 @@ def solve_batch(
         for rows in parts:
             solve(rows)
     else:
-        compiled_kernel()
+        compiled_kernel()  # or every thread would compile it
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(solve, parts))
     return out.result(currents)

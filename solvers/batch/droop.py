@@ -17,11 +17,12 @@ from .work import Work
 # rounding is magnified by it, so the best value is the root of the machine's precision.
 RIGID = 1e8
 ROUNDING = 1e-10
+CANCELLATION = 1e-13
 # Moving every misplaced output at once is nearly always right, but can cycle. After this many iterations they
 # move one at a time, and only after a step shorter than NEARLY_SOLVED.
 BOLD_ITERATIONS = 10
 NEARLY_SOLVED = 0.05
-TRUSTED = 1e-3
+TRUSTED = 1e-3  # a step this short predicts the outputs well enough to hold the last free one
 
 
 @compiled
@@ -70,10 +71,12 @@ def advance(net: Network, work: Work, step_w: Real, length: Real, moving: Mask) 
     largest = spread(0.0)
     for k in range(len(net.output)):
         u = work.mismatch[net.output[k].sense_node].real
-        work.wish[k] -= work.per_w[k] * step_w + work.per_v[k] * work.vm[k] * u
+        by_w, by_v = work.per_w[k] * step_w, work.per_v[k] * work.vm[k] * u
+        work.wish[k] -= by_w + by_v
         step = _target(net, work, k) - work.s[k]
         work.s[k] = where(moving, work.s[k] + length * step, work.s[k])
-        largest = larger(largest, abs(step))
+        # Under a minute gain the step is a difference of huge terms, and may be hidden in their rounding.
+        largest = larger(largest, abs(step) + where(work.held[k] == 0, CANCELLATION * (abs(by_w) + abs(by_v)), 0.0))
     return largest
 
 

@@ -3,7 +3,7 @@
 import math
 
 from . import droop, elimination, grid
-from .arithmetic import compiled, larger, squared
+from .arithmetic import clip, compiled, larger, squared
 from .lanes import WIDTH, Mask, Real, anywhere, spread, sqrt, where, with_lanes, write
 from .network import Network
 from .readout import write_results
@@ -12,8 +12,8 @@ from .scenarios import Scenarios
 from .work import Work
 
 LONGEST_STEP = 0.3  # as a share of a voltage or of the frequency, so that neither can reach zero
-FASTEST_RATE = 1e-3  # no faster convergence is believed, so the last step is at most 1000 times the tolerance
-OUTPUT_LEEWAY = 10
+CREDIT = 1000.0  # the error is never taken to be further than this factor from the last step
+OUTPUT_LEEWAY = 10  # a step in an output counts as its share of this many times the load
 
 
 def solve_all(net: Network, memory: Work, given: Scenarios, out: Tables, tolerance: float, max_iterations: int) -> None:
@@ -60,8 +60,8 @@ def _iterate(
 
 @compiled
 def _error_left(step: Real, previous: Real) -> Real:
-    """About the next step, if steps only go on shrinking at the present rate. Newton's shrink ever faster."""
-    return step * where(step < previous, larger(step / previous, FASTEST_RATE), 1.0)
+    """The sum of all further steps, if they only go on shrinking at the present rate. Newton's shrink ever faster."""
+    return step * where(step < previous, clip(step / (previous - step), 1 / CREDIT, CREDIT), CREDIT)
 
 
 @compiled

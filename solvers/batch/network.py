@@ -6,8 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...cases.errors import Unsupported
 from ...cases.per_unit import Branches, PerUnit, Units
 from .ordering import Ordering, minimum_degree
+
+STIFFEST = 1e14  # an admittance this many times the load drowns its neighbours in rounding
 
 
 class Network(NamedTuple):
@@ -36,6 +39,9 @@ class Network(NamedTuple):
         ordering = minimum_degree(pu.n_node, ends.T.tolist(), last=pu.reference_node)
         at, later, case = ordering.position, ordering.later, pu.case
         branch, scale = _branches(pu.branch, ordering), case.total_load_mva / case.base_mva
+        stiffest = (1 / np.hypot(pu.branch.r, pu.branch.x)).max(initial=scale)
+        if stiffest > STIFFEST * scale:
+            raise Unsupported(f"does not support an impedance as small as {1 / stiffest:.1e} pu; make it 0, a switch")
         alone = branch[branch["is_alone"]]
         loads = _renumbered(pu.load, at, column=np.arange(len(case.load)))
         is_constant = np.array([load.is_constant_power for load in case.load], dtype=bool)
@@ -43,7 +49,7 @@ class Network(NamedTuple):
             base_mva=float(case.base_mva),
             f_hz=float(case.f_hz),
             scale=float(scale),
-            stiffest=float((1 / np.hypot(pu.branch.r, pu.branch.x)).max(initial=scale)),
+            stiffest=float(stiffest),
             node=_records(start=pu.v_start[np.argsort(at)], links=_indices([len(others) for others in later])),
             link=_indices([j for others in later for j in others]),
             fill=_indices([ordering.slots[i, j] for others in later for j in others for i in others]),

@@ -25,7 +25,7 @@ class Plan:
         if given.mp_pu is not self.own.mp_pu or given.nq_pu is not self.own.nq_pu:
             ill_posed = self.control.is_ill_posed(given.mp_pu, given.nq_pu)
             if ill_posed.any():
-                given = given._replace(mp_pu=np.where(ill_posed[:, None], np.nan, given.mp_pu))
+                given = given._replace(mp_pu=np.where(ill_posed[:, None], np.nan, given.mp_pu))  # NaN stops them
         compiled_kernel()(self.network, Work.of(self.network), given, out, float(tolerance), int(max_iterations))
 
 
