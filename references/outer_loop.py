@@ -91,10 +91,10 @@ class _Loop:
         raise NetworkFailed(failure)
 
     def start(self) -> None:
-        """At the units' mean set voltage; or above it, if the network cannot carry its load there."""
+        """At the units' mean set voltage; or above it, if the network has no solution there."""
         level = np.mean([unit.v0_pu for unit in self.case.dg])
         flat = [np.concatenate([[1], np.full(self.slacks, k * level), self.plant.start_angle[1:]]) for k in (1, 1.5)]
-        self._move_to_first(flat, "the network cannot carry its load at the units' set voltage")
+        self._move_to_first(flat, "the tool finds no solution of the network at the units' set voltage")
         self.slopes = None
 
     def _differentiate(self) -> np.ndarray:
@@ -126,7 +126,7 @@ class _Loop:
                 return step.outputs
             change = step.change * min(1.0, LONGEST_STEP / size)
             trials = [self.x + length * change for length in (1, 0.5, 0.1)]
-            self._move_to_first(trials, "the droop laws lead to where the network has no solution")
+            self._move_to_first(trials, "the droop laws lead to where the tool finds no solution of the network")
             if is_slow or size > LONGEST_STEP / 2:
                 self.slopes = None
         raise NetworkFailed("the outer loop does not settle; the load may be past what the network can carry")

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from power_grid_model import PowerGridModel, initialize_array
+from power_grid_model import LoadGenType, PowerGridModel, initialize_array
 from power_grid_model.errors import PowerGridError  # pyright: ignore[reportPrivateImportUsage]
 
 from ..cases.model import PHASE_TURN, Case
@@ -18,7 +18,7 @@ _TURN = np.array([PHASE_TURN[phase] for phase in "abc"])
 
 class PgmPlant:
     """The tool knows three-phase lines and wye loads only. A lateral's absent phases are therefore idle,
-    uncoupled conductors, and every device is given as the wye powers it drew at the last voltages."""
+    uncoupled conductors, and every device is given as the wye currents it drew at the last voltages."""
 
     def __init__(self, case: Case) -> None:
         self.case, self.devices = case, Devices(case)
@@ -46,7 +46,8 @@ class PgmPlant:
         loads, v = data["asym_load"], self.v
         for _ in range(200):
             drawn = self._wye_powers(v, f_hz)
-            loads["p_specified"], loads["q_specified"] = np.real(drawn) * 1e6, np.imag(drawn) * 1e6
+            at_one_pu = drawn * 1e6 / abs(v)
+            loads["p_specified"], loads["q_specified"] = np.real(at_one_pu), np.imag(at_one_pu)
             try:
                 model = PowerGridModel(data, system_frequency=f_hz)
                 result: Any = model.calculate_power_flow(
@@ -67,18 +68,16 @@ class PgmPlant:
         r, x, c = self.matrices.transpose(1, 0, 2, 3)
         scaled = {"r": r, "x": x * f_hz / self.case.f_hz, "c": c * 1e-9}
         cells = {f"{name}_{pair}": m[:, i, j] for name, m in scaled.items() for pair, (i, j) in _LOWER.items()}
+        ends = {"from_node": self.ends[:, 0], "to_node": self.ends[:, 1], "from_status": 1, "to_status": 1}
+        # Midway between constant power and constant impedance, so that the passes settle for either.
+        loads = {"node": np.arange(len(self.kv)), "status": 1, "type": LoadGenType.const_current}
+        # So strong a source is an ideal one.
+        sources = {"node": self.slacks, "status": 1, "u_ref": vm_pu, "u_ref_angle": va_rad, "sk": 1e30}
         tables: dict[str, tuple[int, dict[str, Any]]] = {
             "node": (len(self.kv), {"u_rated": np.array(self.kv) * 1e3}),
-            "asym_line": (
-                len(r),
-                {"from_node": self.ends[:, 0], "to_node": self.ends[:, 1], "from_status": 1, "to_status": 1} | cells,
-            ),
-            "asym_load": (len(self.kv), {"node": np.arange(len(self.kv)), "status": 1, "type": 0}),
-            # So strong a source is an ideal one.
-            "source": (
-                len(vm_pu),
-                {"node": self.slacks, "status": 1, "u_ref": vm_pu, "u_ref_angle": va_rad, "sk": 1e30},
-            ),
+            "asym_line": (len(r), ends | cells),
+            "asym_load": (len(self.kv), loads),
+            "source": (len(vm_pu), sources),
         }
         data, first = {}, 0
         for name, (count, columns) in tables.items():

@@ -22,6 +22,7 @@ _NUMBERS = ("f_hz", "base_mva", "vn_kv", "load_scale")
 _CHOICES = {"q_droop_voltage": ("local", "shared"), "phases": (1, 3), "fitted": (False, True)}
 _TEXTS = ("name", "title", "source")
 _KEYS = ("format", "network", "reference_bus", "assumptions", *_NUMBERS, *_CHOICES, *_TEXTS, *TABLES)
+_FREE_TEXT = ("name", "note", "comment", "remark", "description")  # columns of a table file that are not read
 _SHEET_NAMES = {f"{table}{plural}": table for table in TABLES for plural in ("", "s", "es")}
 
 CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
@@ -37,8 +38,7 @@ def load_case(source: CaseLike) -> Case:
     if isinstance(source, Mapping):
         if hasattr(source.get("bus"), "columns"):
             raise InputError('a pandapower net is not yet a case; pass {"network": net, "dg": [...]}')
-        document = {"format": FORMAT, "name": "case", **source}
-        return _read(document, Draft(str(document["name"])), Path(), 0)
+        return _read({"format": FORMAT, **source}, Draft(str(source.get("name", "case")), {"name": "case"}), Path(), 0)
     path = locate(source, Path())
     if path.suffix.lower() in (".m", ".mat", ".json", ".xlsx", ".csv"):
         raise InputError(f'{path}: a case is a TOML file; in one, write network = "{path.name}" and your dg rows')
@@ -120,7 +120,9 @@ def _setting(key: str, value: Any) -> Any:
             raise ValueError(f"it must be {' or '.join(map(repr, _CHOICES[key]))}, not {value!r}")
         return _CHOICES[key][_CHOICES[key].index(value)]
     if key in _TEXTS:
-        if not isinstance(value, str) or (key == "name" and not (value.strip() and value.isprintable())):
+        if not isinstance(value, str) or (
+            key == "name" and not (value.strip() and value.replace("\xa0", " ").isprintable())
+        ):
             raise ValueError(f"it must be text{', on one line' * (key == 'name')}, not {value!r}")
         return value
     if key == "assumptions":
@@ -144,7 +146,7 @@ def _rows(table: str, given: Any, draft: Draft, folder: Path) -> list[Row]:
     path, known = _beside(folder, given), spellings(table)
     sheet = _sheet_for(table, read_tables(path, known.__contains__, draft.notes), path)
     for key, written in sheet.headers.items():
-        if key not in known:
+        if key not in known and key.removesuffix("s") not in _FREE_TEXT:
             draft.problems.append(f"{sheet.place}: unknown column '{written}'{suggest(key, known)}")
     if not sheet.rows:
         draft.notes.append(f"The {table} table in {path.name} has no rows.")

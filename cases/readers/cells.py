@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,7 +12,10 @@ from .table import Exact, Table
 LARGEST, SMALLEST = 1e30, 1e-30
 _YES = ("true", "yes", "y", "t", "on", "1", "1.0")
 _NO = ("false", "no", "n", "f", "off", "0", "0.0")
-_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0+)?")
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+# As programs write 7: 7.0, 7.000000, 7.0e+00. But 1.000 may be a thousand, and 1.2E+11 has lost its digits.
+_WHOLE_AS_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})\.(?!000$)0+|-?[0-9](\.[0-9]+)?[eE]\+0[0-5]")
+_NO_VALUE = re.compile(r"nan|n/a|none|null|[-–—?]|#[a-z/0]+[!?]|#n/a", re.I)
 
 
 def parse_flag(value: Any) -> bool:
@@ -25,13 +29,23 @@ def parse_flag(value: Any) -> bool:
 def parse_id(value: Any, is_text_cell: bool = False) -> int | str:
     if isinstance(value, str):
         if not value or not value.isprintable():
-            raise ValueError(f"{value!r} is empty or holds a control character")
-        whole = _WHOLE.fullmatch(value) if is_text_cell else None
-        # Typed as text, 7.0 is how pandas writes 7, but 1.000 may be a thousand and 7.00 a name.
-        return int(whole[1]) if whole and (isinstance(value, Exact) or whole[2] in (None, ".0")) else str(value)
+            raise ValueError(f"{value!r} is empty or holds an invisible character")
+        if is_text_cell and _NO_VALUE.fullmatch(value):
+            raise ValueError(f"'{value}' stands for a missing value, and cannot be an id")
+        if not value.isascii():
+            return unicodedata.normalize("NFC", value)  # macOS may write ü as two characters
+        return _id_in_table(value) if is_text_cell else str(value)
     if not _is_number(value) or not abs(value) < 1e18 or value % 1:
         raise ValueError(f"an id is a whole number or text, not {value!r}")
     return int(value)
+
+
+def _id_in_table(text: str) -> int | str:
+    if _WHOLE.fullmatch(text):
+        return int(text)
+    if (isinstance(text, Exact) or _WHOLE_AS_FLOAT.fullmatch(text)) and float(text).is_integer():
+        return parse_id(float(text))
+    return str(text)
 
 
 def parse_number(value: Any, infinite: bool = False) -> float:

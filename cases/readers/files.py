@@ -55,7 +55,7 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
         if encoding != "utf-8":
             raise InputError(f"{path}: not valid {encoding} at byte {error.start}; save it as UTF-8") from error
         # A wrong guess here can garble a name but not a number: digits are the same in every code page.
-        text = raw.decode("cp1252", errors="replace")
+        text = raw.decode("cp1252", errors="backslashreplace")  # and names that differ stay different
         if notes is not None:
             notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check any accented names.")
     if "\0" in text:

@@ -1,16 +1,15 @@
 """MATPOWER cases (``.m`` and ``.mat``) as networks, by the branch model of the MATPOWER manual."""
 
-import io
 import math
-import struct
-import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, listing
-from .files import MAX_UNPACKED_BYTES, check_bus_count, check_unpacked, parsing, read_bytes, read_text
+from .files import check_bus_count, read_text
+from .mat_file import read_variables
 from .matpower_script import evaluate
 from .rows import Network
 
@@ -20,12 +19,15 @@ _COLUMNS = {"bus": (1, 2, 3, 4, 5, 6, 10), "gen": (1, 2, 3, 6, 8), "branch": (1,
 # Fields with no bearing on a load flow: names, costs, and what an earlier run left behind.
 _HARMLESS = {"version", "gencost", "areas", "bus_name", "branch_name", "gen_name", "gentype", "genfuel"}
 _HARMLESS |= {"order", "et", "success", "iterations", "f", "internal"}
-PV, REFERENCE, ISOLATED = 2, 3, 4
+PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
+Rows = list[list[float]]
 
 
 def read(path: Path, f_hz: float | None, vn_kv: float | None) -> Network:
     fields = _read_mat(path) if path.suffix.lower() == ".mat" else evaluate(read_text(path), path)
     base_mva, bus, gen, branch = _tables(fields, path)
+    if problems := list(_numbering_faults(bus, gen, branch)):
+        raise InputError(*(f"{path}: {problem}" for problem in problems))
     network = Network(base_mva, f_hz or DEFAULT_F_HZ)
     if f_hz is None:
         network.notes.append(f"{path.name} gives no frequency; {DEFAULT_F_HZ:g} Hz is assumed. Set f_hz to change it.")
@@ -40,12 +42,6 @@ def read(path: Path, f_hz: float | None, vn_kv: float | None) -> Network:
             network.add("load", place, id=number, bus=number, p_mw=pd, q_mvar=qd)
         if gs or bs:
             network.add("shunt", place, id=number, bus=number, p_mw=gs, q_mvar=-bs)
-    unknown = [f"{path}: gen row {k}: unknown bus {row[0]:g}" for k, row in enumerate(gen, 1) if row[0] not in kv]
-    unknown += [
-        f"{path}: branch row {k}: unknown bus {b:g}" for k, row in enumerate(branch, 1) for b in row[:2] if b not in kv
-    ]
-    if unknown:
-        raise InputError(*unknown)
     _add_generators(network, gen, kind, path)
     for k, row in enumerate(branch, 1):
         live = row[-1] > 0 and ISOLATED not in (kind[row[0]], kind[row[1]])
@@ -53,7 +49,7 @@ def read(path: Path, f_hz: float | None, vn_kv: float | None) -> Network:
     return network
 
 
-def _tables(fields: dict[str, Any], path: Path) -> tuple[float, Any, Any, Any]:
+def _tables(fields: dict[str, Any], path: Path) -> tuple[float, Rows, Rows, Rows]:
     problems = [
         f"{path}: the field '{name}' is not modelled; remove it if it has no bearing on the load flow"
         for name, value in fields.items()
@@ -81,7 +77,17 @@ def _tables(fields: dict[str, Any], path: Path) -> tuple[float, Any, Any, Any]:
     return base.item(), tables[0], tables[1], tables[2]
 
 
-def _add_generators(network: Network, gen: list[list[float]], kind: dict[float, float], path: Path) -> None:
+def _numbering_faults(bus: Rows, gen: Rows, branch: Rows) -> Iterator[str]:
+    for k, row in enumerate(bus, 1):
+        if row[1] not in (PQ, PV, REFERENCE, ISOLATED):
+            yield f"bus row {k}, column 2: the bus type must be 1, 2, 3 or 4, not {row[1]:g}"
+    numbers = {row[0] for row in bus}
+    for name, rows, ends in (("gen", gen, 1), ("branch", branch, 2)):
+        for k, row in enumerate(rows, 1):
+            yield from (f"{name} row {k}: unknown bus {n:.15g}" for n in row[:ends] if n not in numbers)
+
+
+def _add_generators(network: Network, gen: Rows, kind: dict[float, float], path: Path) -> None:
     """The slack is the grid. The first generator at a PV bus holds its voltage; any other gives fixed power."""
     holding = set()
     set_point = {bus: vg for bus, _, _, vg, status in gen if status > 0}  # in runpf the last on a bus decides
@@ -122,37 +128,10 @@ def _add_branch(network: Network, place: str, k: int, row: list[float], kv: dict
 
 def _read_mat(path: Path) -> dict[str, Any]:
     """The one struct, under any name, that holds a case; or the tables as variables of their own."""
-    from scipy.io import loadmat
-
-    raw = read_bytes(path)
-    if raw.startswith(b"MATLAB 7.3"):
-        raise InputError(f"{path}: a version 7.3 MAT-file is not read; save it with save(..., '-v7')")
-    with parsing(path, "MAT-file"):
-        _check_unpacked_size(raw, path)
-        variables = {name: value for name, value in loadmat(io.BytesIO(raw)).items() if not name.startswith("__")}
-        structs = {
-            name: value for name, value in variables.items() if {"bus", "branch"} <= set(value.dtype.names or ())
-        }
-        if len(structs) > 1 or any(value.size != 1 for value in structs.values()):
-            raise InputError(f"{path}: it holds several cases ({listing(structs)}); save one to a file")
-        for value in structs.values():
-            variables = {name: value.flat[0][name] for name in value.dtype.names}
-        return {name: _numeric(value) for name, value in variables.items()}
-
-
-def _numeric(value: Any) -> Any:
-    if not isinstance(value, np.ndarray) or value.dtype.kind in "UO":
-        return None if isinstance(value, np.ndarray) else [value]
-    return value.astype(float) if value.dtype.kind in "iufb" else [value]
-
-
-def _check_unpacked_size(raw: bytes, path: Path) -> None:
-    order, position, total = "<" if raw[126:128] == b"IM" else ">", 128, 0
-    while raw.startswith(b"MATLAB") and position + 8 <= len(raw):
-        kind, size = struct.unpack_from(f"{order}II", raw, position)
-        stream, packed = zlib.decompressobj(), raw[position + 8 : position + 8 + size] if kind == 15 else b""
-        while packed and not stream.eof and total <= MAX_UNPACKED_BYTES:
-            total += len(stream.decompress(packed, 1 << 24))
-            packed = stream.unconsumed_tail
-        check_unpacked(path, total)
-        position += 8 + size
+    variables = read_variables(path)
+    structs = {name: x for name, x in variables.items() if isinstance(x, dict) and {"bus", "branch"} <= x.keys()}
+    if len(structs) > 1:
+        raise InputError(f"{path}: it holds several cases ({listing(structs)}); save one to a file")
+    if not structs and "bus" not in variables:
+        raise InputError(f"{path}: none of its variables ({listing(variables)}) is a single MATPOWER case")
+    return next(iter(structs.values()), variables)

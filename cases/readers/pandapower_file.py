@@ -66,6 +66,11 @@ def _from_workbook(path: Path) -> Plain:
     for title, cells in read_workbook(path).items():
         rows = [[_shown(*cell) for cell in row] for row in cells if any(value is not None for value, _ in row)]
         if rows and not title.startswith(("res_", "_")) and not title.endswith("std_types") and title != "dtypes":
+            if rows[0][0] not in (None, "index"):
+                raise InputError(
+                    f"{path}, sheet {title}: it is not laid out as to_excel writes a table, with the header in the "
+                    "first row and the index, unnamed, in the first column; mend the sheet or remove it"
+                )
             width = len(rows[0])
             data = [(row + [None] * width)[1:width] for row in rows[1:]]
             with parsing(f"{path}, sheet {title}", "as a table"):
