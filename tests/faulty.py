@@ -45,7 +45,7 @@ def with_slips(case, *slips, steps=None, start=None):
         x = x - np.linalg.solve(jacobian, f)
         if k + 1 == steps or (has_limits and abs(mismatch(x, True)).max() < 1e-10):
             v, w, output = state(x)
-            point = replace(pu.operating_point(v, network_w(w), output), f_hz=w * case.f_hz)
+            point = pu.operating_point(v, w, output)
             return replace(point, va_degree=np.radians(point.va_degree)) if "angle-units" in slips else point
     return not_converged("no solution")
 

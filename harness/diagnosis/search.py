@@ -21,6 +21,7 @@ LEADERS = 3  # a pair is sought among all slips beside each of this many nearest
 PAIRS_UP_TO_BUSES = 2000
 DIGITS_FOR_A_SLIP = 1.5  # decimal digits of error that each named slip must account for, against chance
 NEARLY = 0.05
+FACTORS = (1, 1 / 3, 3, 0.1, 10)
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,11 @@ def explain(
     case: Case, point: OperatingPoint, truth: OperatingPoint, rows: list[Row], limits: Limits
 ) -> dict[str, str]:
     """The smallest set of causes that fits, each with its advice. ``rows`` compare the point with the truth."""
-    search = _Search(case, point, truth, [row for row in rows if math.isfinite(row.value)])
+    # Losses are worked out afterwards, often by a formula that does not share the slip.
+    rows = [row for row in rows if math.isfinite(row.value) and not row.quantity.startswith("loss")]
+    if not any(row.offends for row in rows):
+        return {}
+    search = _Search(case, point, truth, rows)
     forms = [*slips(case), LOW_VOLTAGE]
     singles = search.fits((slip,) for slip in forms)
     if found := search.exact(singles):
@@ -56,11 +61,12 @@ def explain(
         return found.causes
     if not is_certifiable(point):
         return {}
-    # A slip that leaves only a small remainder, from a solver that also stops early
-    for fit in singles[:1]:
-        is_near = fit.distance < NEARLY * search.distance and not fit.slips[0].result
-        if is_near and search.is_evident(fit) and looks_unfinished(fit.case, point, fit.point, limits):
-            return fit.causes | {"stopped-early": STOPPED_EARLY}
+    if singles and (fit := singles[0]).distance < NEARLY * search.distance:
+        # One slip accounts for nearly all of it, so an early stop can be no more than the remainder.
+        is_both = (
+            search.is_evident(fit) and not fit.slips[0].result and looks_unfinished(fit.case, point, fit.point, limits)
+        )
+        return fit.causes | {"stopped-early": STOPPED_EARLY} if is_both else {}
     if looks_unfinished(case, point, truth, limits) and not search.exact(search.fits((x,) for x in DECOYS)):
         return {"stopped-early": STOPPED_EARLY}
     return {}
@@ -111,11 +117,21 @@ class _Search:
         scaled = next((slip for slip in candidate if slip.is_scaled), None)
         if scaled is None:
             return self._solve(candidate, 1.0)
-        # Secant steps on the factor, for as long as they bring the solution much nearer.
-        start = self._factors.get(scaled, 1.0)
-        before, best = self._solve(candidate, start * 0.999), self._solve(candidate, start)
+        # Limits put kinks in the way, so the factor is first sought roughly.
+        starts = [self._solve(candidate, k) for k in ([self._factors[scaled]] if scaled in self._factors else FACTORS)]
+        best = min(filter(None, starts), key=lambda fit: fit.distance, default=None)
+        if best := self._refined(best):
+            self._factors.setdefault(scaled, best.k)
+        return best
+
+    def _refined(self, best: Fit | None) -> Fit | None:
+        """Secant steps on the factor, for as long as they bring the solution much nearer."""
+        if best is None:
+            return None
+        candidate = best.slips
+        before = self._solve(candidate, best.k * 0.999)
         for attempt in range(12):
-            if not (before and best) or abs(best.left).max() < 0.01:
+            if not before or abs(best.left).max() < 0.01:
                 break
             slope = (best.left - before.left) / (best.k - before.k)
             k = float(best.k - slope @ best.left / (slope @ slope))
@@ -128,8 +144,6 @@ class _Search:
             before, best = best, trial
             if attempt and best.distance > 0.8 * before.distance:
                 break
-        if best and len(candidate) == 1:
-            self._factors[scaled] = best.k
         return best
 
     def _solve(self, candidate: tuple[Slip, ...], k: float) -> Fit | None:

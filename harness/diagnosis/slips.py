@@ -174,8 +174,7 @@ def _bases() -> Iterator[Slip]:
 
 
 def _scaled_outputs(point: OperatingPoint, k: float) -> OperatingPoint:
-    losses = {"loss_mw": (point.loss_mw or 0) * k, "loss_mvar": (point.loss_mvar or 0) * k}
-    return replace(point, p_mw=point.p_mw * k, q_mvar=point.q_mvar * k, **losses)
+    return replace(point, p_mw=point.p_mw * k, q_mvar=point.q_mvar * k)
 
 
 def _angles() -> Iterator[Slip]:
