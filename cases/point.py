@@ -78,8 +78,10 @@ class OperatingPoint:
         """The JSON form. NaN and infinity, which JSON lacks, become null."""
         data: dict[str, Any] = {"format": FORMAT, "status": self.status, "iterations": self.iterations}
         if self.converged:
-            buses = [{"id": bus, "phase": phase} if phase else {"id": bus} for bus, phase in self.terminals]
-            units = [{"bus": bus} for bus in self.dg_bus]
+            buses: list[dict[str, Any]] = [
+                {"id": bus, "phase": phase} if phase else {"id": bus} for bus, phase in self.terminals
+            ]
+            units: list[dict[str, Any]] = [{"bus": bus} for bus in self.dg_bus]
             for rows, names in ((buses, ("vm_pu", "va_degree")), (units, ("p_mw", "q_mvar"))):
                 for name in names:
                     for row, value in zip(rows, np.asarray(getattr(self, name)).tolist(), strict=False):
@@ -111,6 +113,9 @@ class OperatingPoint:
         if status != "converged":
             return cls(**common)
         buses, units = (_rows(data, table, place) for table in ("bus", "dg"))
+        common |= {name: _column(buses, name, f"{place}: bus") for name in ("vm_pu", "va_degree")}
+        common |= {name: _column(units, name, f"{place}: dg") for name in ("p_mw", "q_mvar")}
+        common |= {k: _number(data[k], f"{place}: {k}") for k in ("f_hz", "loss_mw", "loss_mvar") if k in data}
         return cls(
             terminals=tuple(
                 (_label(row.get("id"), f"{place}: bus row {k}: id"), str(row.get("phase") or "").lower())
@@ -121,9 +126,6 @@ class OperatingPoint:
                 for k, row in enumerate(units, 1)
             ),
             **common,
-            **{name: _column(buses, name, f"{place}: bus") for name in ("vm_pu", "va_degree")},
-            **{name: _column(units, name, f"{place}: dg") for name in ("p_mw", "q_mvar")},
-            **{k: _number(data[k], f"{place}: {k}") for k in ("f_hz", "loss_mw", "loss_mvar") if k in data},
         )
 
 

@@ -52,7 +52,7 @@ def residual_rows(equations: Equations, limits: Limits) -> list[Row]:
     mismatch = equations.power_mismatch()
     rows = [
         Row(CHECK, quantity, bus_name(names[node]), unit, value, 0.0, allowed)
-        for quantity, unit, part in (("p_balance", "MW", mismatch.real), ("q_balance", "Mvar", mismatch.imag))
+        for quantity, unit, part in (("p_balance", "MW", np.real(mismatch)), ("q_balance", "Mvar", np.imag(mismatch)))
         for node, (value, allowed) in enumerate(zip(part.tolist(), reach.tolist(), strict=True))
     ]
 

@@ -19,7 +19,11 @@ def stability_index(pu: PerUnit, v: np.ndarray, w: float) -> np.ndarray:
     near, far = np.where(forwards, [branch.from_node, branch.to_node], [branch.to_node, branch.from_node])
     r, x = branch.r, branch.x * w
     s = pu.demand(abs(v), w)[far]
-    return abs(v[near]) ** 4 - 4 * (s.real * x - s.imag * r) ** 2 - 4 * (s.real * r + s.imag * x) * abs(v[near]) ** 2
+    return (
+        abs(v[near]) ** 4
+        - 4 * (np.real(s) * x - np.imag(s) * r) ** 2
+        - 4 * (np.real(s) * r + np.imag(s) * x) * abs(v[near]) ** 2
+    )
 
 
 def first_step(case: Case) -> tuple[float, float]:

@@ -150,8 +150,8 @@ def _inputs(cases: Any, solvers: Any, timeout: float) -> tuple[list[Case], list[
 
 def _variants(case: Case, entrants: Iterable[Entrant]) -> list[Case]:
     """The case, and the same under the other voltage model if a solver is to be judged against that."""
-    models = {entrant.model for entrant in entrants if not entrant.refusal(case)} - {None, case.q_droop_voltage}
-    return [case, *map(case.with_model, models)]
+    others = (x.model for x in entrants if x.model not in (None, case.q_droop_voltage) and not x.refusal(case))
+    return [case, *map(case.with_model, set(others))]
 
 
 def _batches(

@@ -94,7 +94,7 @@ def _adapt(feeder: Feeder | PhaseFeeder, start: _State, factors: np.ndarray, hig
         return np.log(feeder.mismatch(state.v, state.w) + 1e-16)
 
     lowest = min(0.3, combined_gains(feeder.dg)[1] / feeder.dg.nq.min() / 2), LOWEST_BETA
-    bounds = np.log([lowest, highest]).T
+    bounds = np.log(np.column_stack([lowest, highest]))
     corner = np.log(np.minimum(factors, highest))
     is_low = corner[0] < bounds[0].mean()
     simplex = np.clip(corner + np.array([[0, 0], [0.7 if is_low else -0.7, 0], [0, -1.5]]), *bounds.T)

@@ -20,7 +20,7 @@ def ntr(case: Case, tolerance: float = 1e-9, max_iterations: int = 100) -> Opera
     x, residuals = system.flat_start(), []
     unit = np.ones_like(x)
     unit[system.outputs] = system.scale
-    radius = np.sqrt(len(x)) / 2
+    radius = len(x) ** 0.5 / 2
     for _ in range(max_iterations):
         held = system.saturated(x)
         residual, jacobian = system.residual(x, held), system.jacobian(system.slopes(x), held)
@@ -38,7 +38,7 @@ def ntr(case: Case, tolerance: float = 1e-9, max_iterations: int = 100) -> Opera
         if agreement > 1e-4:
             x = x + step
         if not agreement > 0.25:
-            radius = np.linalg.norm(step / unit) / 4
+            radius = float(np.linalg.norm(step / unit)) / 4
         elif agreement > 0.75:
             radius = max(radius, 2 * np.linalg.norm(step / unit))
         if not radius > 1e-13:

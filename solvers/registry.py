@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import re
 import sys
+from collections.abc import Callable
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -54,7 +55,7 @@ def get_solver(given: SolverLike) -> Solver:
         return given if isinstance(given, Solver) else solver()(given)
     target, options = split_options(given)
     found = _find(target)
-    if not callable(found):
+    if not isinstance(found, Callable):
         raise InputError(f"solver {target}: it is not a function")
     return get_solver(found).using(**options)
 

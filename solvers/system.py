@@ -73,7 +73,7 @@ class System:
 
     def residual(self, x: np.ndarray, held: np.ndarray) -> np.ndarray:
         needed = self.balance.needed(self.voltage(x), x[self.w])
-        mismatch = np.concatenate([needed.real, needed.imag])
+        mismatch = np.concatenate([np.real(needed), np.imag(needed)])
         mismatch -= np.bincount(self._injects_in, x[self.outputs], 2 * self.n)
         limit = np.where(held == AT_MAX, self.laws.high, self.laws.low)
         units = np.where(held == FREE, self.push(x), limit - x[self.outputs])
@@ -87,11 +87,11 @@ class System:
         row, column, by_angle, by_magnitude, by_frequency = slopes
         output = w + 1 + np.arange(len(held))
         blocks = [
-            (row, column, by_angle.real),
-            (row, n + column, by_magnitude.real),
-            (n + row, column, by_angle.imag),
-            (n + row, n + column, by_magnitude.imag),
-            (np.arange(2 * n), np.full(2 * n, w), np.concatenate([by_frequency.real, by_frequency.imag])),
+            (row, column, np.real(by_angle)),
+            (row, n + column, np.real(by_magnitude)),
+            (n + row, column, np.imag(by_angle)),
+            (n + row, n + column, np.imag(by_magnitude)),
+            (np.arange(2 * n), np.full(2 * n, w), np.concatenate([np.real(by_frequency), np.imag(by_frequency)])),
             (self._injects_in, output, -np.ones(len(held))),
             ([w], [self.balance.reference], [1.0]),
             (output, np.full(len(held), w), -laws.by_w * free),

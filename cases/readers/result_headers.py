@@ -63,7 +63,7 @@ def read_header(key: str) -> Header | None:
         ("per_unit", "pu"),
     ):
         key = re.sub(rf"(?<![^_]){written}(ec)?(?![^_])", meant, key)
-    words = [_SPELLINGS.get(word, word) for word in re.findall(r"\d+|[^\d_]+", key)]
+    words: list[str] = [_SPELLINGS.get(word) or word for word in re.findall(r"\d+|[^\d_]+", key)]
     at = max((k for k, word in enumerate(words) if k and word in _ALL_UNITS), default=None)
     if at is not None and not any(word in _QUANTITY for word in words[:at] + words[at + 1 :]):
         at = None  # in "bus_v", v is the quantity

@@ -109,6 +109,8 @@ class _Search:
         """The nearest slips with every other, and the pairs whose effects, added, come nearest."""
         by_sum = sorted(combinations(singles, 2), key=lambda x: np.linalg.norm(x[0].left + x[1].left - self.error))
         leaders = [fit.slips[0] for fit in singles if abs(fit.left - self.error).max() > 1][:LEADERS]
+        # Whether a limit binds depends on the other slip, so the effect of ignoring it alone tells little.
+        leaders += [slip for slip in forms if slip.cause == "limits-ignored"][:1]
         pairs = [(a.slips[0], b.slips[0]) for a, b in by_sum[: 4 * LEADERS]]
         pairs += [(leader, slip) for leader in leaders for slip in forms]
         return list(dict.fromkeys(tuple(sorted((a, b), key=forms.index)) for a, b in pairs if a.cause != b.cause))

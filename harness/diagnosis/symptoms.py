@@ -12,6 +12,7 @@ from ..equations import Equations
 from ..rows import Limits, Row
 
 ROUGHEST = 0.2  # independent errors at each bus give about 0.5; unfinished iterations, 0.01 to 0.2
+FARTHEST = 0.2  # of the load, in a unit's output
 PLACES = {"p_balance": "the active power balance", "q_balance": "the reactive power balance"}
 PLACES |= {"p_law": "the droop law for P", "q_law": "the droop law for Q"}
 PLACES |= {"p_limit": "the limit on P", "q_limit": "the limit on Q"}
@@ -45,7 +46,8 @@ def looks_unfinished(case: Case, point: OperatingPoint, truth: OperatingPoint, l
         return False
     equations = Equations(case, point)
     roughness = (abs(equations.power_mismatch()) / equations.short_circuit_mva()).max() / math.hypot(size, turn)
-    return bool(roughness < ROUGHEST or last > 0.03 * size) and _is_widespread(residual_rows(equations, limits))
+    is_smooth_and_near = roughness < ROUGHEST and max(outputs) < FARTHEST * case.total_load_mva
+    return bool(is_smooth_and_near or last > 0.03 * size) and _is_widespread(residual_rows(equations, limits))
 
 
 def _is_widespread(rows: list[Row]) -> bool:
