@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+import threading
 import tracemalloc
 import weakref
 from dataclasses import fields, replace
@@ -17,6 +18,7 @@ from droopcheck.cases import InputError, Unsupported, list_cases, load_case
 from droopcheck.solvers import solve, solve_batch
 from droopcheck.solvers.batch.ordering import minimum_degree
 from droopcheck.solvers.batch.plan import plan_for
+from droopcheck.solvers.batch.result import Tables
 
 BALANCED = [name for name in list_cases() if load_case(name).phases == 1]
 TWO_UNITS = [UNIT, UNIT | {"bus": 3}]
@@ -287,6 +289,18 @@ class TestResources:
         del case
         gc.collect()
         assert plan() is None
+
+    def test_the_kernel_lets_other_threads_run(self):
+        plan, count = plan_for(load_case("118-bus")), 40_000
+        out = Tables.empty(plan.network, count)
+        out.summary[:] = 0
+        worker = threading.Thread(target=plan.fill, args=(out, plan.own, 1e-8, 50))
+        worker.start()
+        is_seen_halfway = False
+        while worker.is_alive():
+            first, last = out.summary[[0, -1], 0]
+            is_seen_halfway |= bool(first) and not last
+        assert is_seen_halfway
 
     def test_a_radial_feeder_has_no_fill(self):
         pu = load_case("118-bus").per_unit()

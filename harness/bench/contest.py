@@ -64,7 +64,7 @@ class Contest:
     def section(self, results: Sequence[Result]) -> Section:
         trials = [result.trial for result in results if result.setting is None]
         text = [
-            f"Each solver runs in a process of its own: once to warm up, then up to {self.repeats} times on the clock. "
+            f"Each solver runs in a process of its own: once to warm up, then on the clock (repeats: {self.repeats}). "
             "Every solve starts from the case alone, so its time includes building the model, and for a program, "
             "starting it.",
             "A case counts as solved only if the harness passes every answer, at the same tolerances for all. One "

@@ -1,7 +1,6 @@
 """The speed of the batch solver: against its peers, on two threads, for one solve, and as the network grows."""
 
 import math
-import operator
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -31,24 +30,24 @@ class Effort:
     shortest: float = 0.1  # seconds; a quicker call is repeated within one sample
     sizes: tuple[int, ...] = (100, 1_000, 10_000)
 
-    def time(self, calls: dict[str, Callable[[], object]]) -> dict[str, Timing]:
-        return time_in_turn(calls, self.repeats, self.shortest)
+    def time(self, calls: dict[str, Callable[[], object]], per: int = 1) -> dict[str, Timing]:
+        return {name: timing.per(per) for name, timing in time_in_turn(calls, self.repeats, self.shortest).items()}
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """Two timings taken in turn. ``error`` is the larger of the two sides' errors."""
+    """Two timings taken in turn. ``error`` is that of our own solver, in pu."""
 
     name: str
-    slower: Timing
-    faster: Timing
+    first: Timing
+    second: Timing
     error: float
     target: float | None = None
     bound: Literal["at least", "at most"] = "at least"
 
     @property
     def value(self) -> float:
-        return self.slower.median / self.faster.median
+        return self.first.median / self.second.median
 
     @property
     def outcome(self) -> str:
@@ -56,14 +55,14 @@ class Ratio:
             return "inaccurate"
         if self.target is None:
             return ""
-        return (
-            "met" if (operator.ge if self.bound == "at least" else operator.le)(self.value, self.target) else "missed"
-        )
+        is_met = self.value >= self.target if self.bound == "at least" else self.value <= self.target
+        return "met" if is_met else "missed"
 
     def row(self) -> list[object]:
-        rounds = [a / b for a, b in zip(self.slower.samples, self.faster.samples, strict=True)]
+        rounds = [a / b for a, b in zip(self.first.samples, self.second.samples, strict=True)]
         target = "" if self.target is None else f"{self.bound} {self.target:g}"
-        return [self.name, *map(rounded, (self.value, min(rounds), max(rounds))), target, self.outcome]
+        figures = self.first.median * 1e6, self.second.median * 1e6, self.value, min(rounds), max(rounds)
+        return [self.name, *map(rounded, figures), target, self.outcome]
 
 
 @dataclass(frozen=True)
@@ -84,23 +83,23 @@ def against_peers(name: str, effort: Effort) -> Finding:
     tuned += [x for peer, build in PEERS.items() if _is_installed(peer) for x in build(on_grid)]
     entries = {default.label: (default, TOLERANCE)} | {x.label: (x, _loosest_tolerance(x)) for x in tuned}
     errors = {label: x.error(tolerance) for label, (x, tolerance) in entries.items()}
-    times = effort.time({label: partial(x.solve, tolerance) for label, (x, tolerance) in entries.items()})
+    times = effort.time(
+        {label: partial(x.solve, tolerance) for label, (x, tolerance) in entries.items()}, len(islanded)
+    )
 
-    ratios = []
+    ratios, own_time, own_error = [], times[default.label], errors[default.label]
     for peer, target in (("power-grid-model", FEEDERS[name]), ("lightsim2grid", None)):
         if accurate := [times[label] for label, (x, _) in entries.items() if x.tool == peer and errors[label] < ERROR]:
             best = min(accurate, key=lambda timing: timing.median)
-            ratios.append(
-                Ratio(f"{name}: {peer} / solve_batch", best, times[default.label], errors[default.label], target)
-            )
+            ratios.append(Ratio(f"{name}: {peer} / solve_batch", best, own_time, own_error, target))
     rows = [
-        [label, *times[label].per(len(islanded)).cells(1e-6), rounded(tolerance, 1), rounded(errors[label], 2)]
+        [label, *times[label].cells(1e-6), rounded(tolerance, 1), rounded(errors[label], 2)]
         for label, (_, tolerance) in entries.items()
     ]
     columns = ["Solver", *MICROSECONDS, "Tolerance", "Error (pu)"]
     table = Table(f"batch-{name}", f"{name}: time for each scenario, on one thread", columns, rows, in_terminal=False)
     bars = Series("median", list(entries), [row[1] for row in rows], "bars")
-    return Finding(table, errors[default.label], ratios, [Figure(table.name, table.title, "", "Time (µs)", [bars])])
+    return Finding(table, own_error, ratios, [Figure(table.name, table.title, "", "Time (µs)", [bars])])
 
 
 def _loosest_tolerance(contender: Contender) -> float:
@@ -118,12 +117,11 @@ def on_two_threads(effort: Effort) -> Finding:
         workload = Workload.random(load_case(name), 5 * effort.scenarios)
         one, two = (ours(workload, threads=threads) for threads in (1, 2))
         error = max(one.error(TOLERANCE), two.error(TOLERANCE))
-        times = effort.time({"1": partial(one.solve, TOLERANCE), "2": partial(two.solve, TOLERANCE)})
-        rows += [[name, int(threads), *timing.per(len(workload)).cells(1e-6)] for threads, timing in times.items()]
+        times = effort.time({"1": partial(one.solve, TOLERANCE), "2": partial(two.solve, TOLERANCE)}, len(workload))
+        rows += [[name, int(threads), *timing.cells(1e-6)] for threads, timing in times.items()]
         ratios.append(Ratio(f"{name}: one thread / two", times["1"], times["2"], error, 1.7))
-    table = Table(
-        "threads", "Threads: time for each scenario", ["Case", "Threads", *MICROSECONDS], rows, in_terminal=False
-    )
+    columns = ["Case", "Threads", *MICROSECONDS]
+    table = Table("threads", "Threads: time for each scenario", columns, rows, in_terminal=False)
     return Finding(table, max(ratio.error for ratio in ratios), ratios)
 
 
@@ -135,14 +133,17 @@ def one_solve(effort: Effort) -> Finding:
     peers = {"pandapower runpp": partial(pp.runpp, net, lightsim2grid=False)}
     if _is_installed("lightsim2grid"):
         peers["pandapower runpp, with lightsim2grid"] = partial(pp.runpp, net, lightsim2grid=True)
-    own = {"fast": lambda: fast(case), "fast, on a case that it has not seen": lambda: fast(replace(case))}
+    own = {"fast": lambda: fast(case), "fast, on a new case": lambda: fast(replace(case))}
     times = effort.time({**own, **peers})
     point = fast(case)
     error = workload.error(point.voltage[None]) if point.converged else math.inf
     best = min((times[name] for name in peers), key=lambda timing: timing.median)
     rows = [[name, *timing.cells(1e-6)] for name, timing in times.items()]
     table = Table("one-solve", f"{case.name}: one solve", ["Solver", *MICROSECONDS], rows, in_terminal=False)
-    return Finding(table, error, [Ratio("One solve: pandapower / fast", best, times["fast"], error, 50)])
+    ratios = [
+        Ratio(f"One solve: runpp / {name}", best, times[name], error, 50 if name == "fast" else None) for name in own
+    ]
+    return Finding(table, error, ratios)
 
 
 def as_it_grows(effort: Effort) -> Finding:
@@ -178,11 +179,11 @@ def section(findings: list[Finding], effort: Effort) -> Section:
         f"peer runs at the loosest tolerance that keeps it under {ERROR:g} pu, and a ratio takes its fastest method "
         "against solve_batch at its default tolerance.",
         f"After a warm-up the solvers take {effort.repeats} turns each. A ratio is that of the medians, and its range "
-        "is over the turns.",
+        "is over the turns. Times are for one scenario, and in the last row for one bus of it.",
     ]
     missing = [peer for peer in PEERS if not _is_installed(peer)]
     note = f'Not installed, so not measured: {", ".join(missing)}. pip install "droopcheck[bench]"' if missing else ""
-    columns = ["Ratio of times", "Ratio", "Lowest", "Highest", "Target", "Outcome"]
+    columns = ["A / B", "A (µs)", "B (µs)", "Ratio", "Lowest", "Highest", "Target", "Outcome"]
     targets = Table("targets", "Speed targets", columns, [x.row() for found in findings for x in found.ratios], note)
     figures = [figure for found in findings for figure in found.figures]
     return Section("The batch solver", text, [targets, *(found.table for found in findings)], figures)
