@@ -58,6 +58,7 @@ DOUBTS = {
     "bus,p_kw\n2,NaN\n": "NaN is not a value",
     "bus,p_kw\nN/A,1\n": "'N/A' stands for a missing value, and cannot be an id",
     "bus,p_kw\n2.000,1\n": "unknown bus '2.000'",
+    "bus,p_kw\n2,1\n#REF!,#REF!\n": "row 3, column bus: '#REF!' stands for a missing value",
     "bus,p_kw\n2,9%\n": "'9%' is not a number",
     "bus,p_kw,P (kW)\n2,1,1\n": "row 1: column p_kw stands twice",
     "bus,p_kw,Q (kva)\n2,1,1\n": "unknown column 'Q (kva)'; did you mean 'q_kvar'?",
@@ -106,6 +107,11 @@ def test_a_doubtful_csv_file_is_refused_with_the_cause(text, message, tmp_path):
 @pytest.mark.parametrize("text", ["bus;p_kw;q_kvar\n2;1,250;0,5", "bus;p_kw;q_kvar\n2;1.250;0.5", "bus,p_kw\n2,1.250"])
 def test_the_rest_of_a_table_settles_its_decimal_mark(text, tmp_path):
     assert loads(write(tmp_path / "load.csv", text))[0][2] == 0.00125
+
+
+def test_units_in_headers_may_be_symbols():
+    headers = ("R (\u2126)", "X [\u03a9]", "Shift (°)", "vk (%)", "mp (p.u.)")
+    assert list(map(table.column_key, headers)) == ["r_ohm", "x_ohm", "shift_degree", "vk_percent", "mp_pu"]
 
 
 def test_names_in_another_code_page_stay_apart(tmp_path):

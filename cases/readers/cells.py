@@ -6,7 +6,7 @@ import unicodedata
 from numbers import Integral, Real
 from typing import Any
 
-from .table import Exact, Table
+from .table import FORMULA_ERROR, Exact, Table
 
 # Far beyond any real value, and near enough that no product of a few of them overflows.
 LARGEST, SMALLEST = 1e30, 1e-30
@@ -15,7 +15,7 @@ _NO = ("false", "no", "n", "f", "off", "0", "0.0")
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 # As programs write 7: 7.0, 7.000000, 7.0e+00. But 1.000 may be a thousand, and 1.2E+11 has lost its digits.
 _WHOLE_AS_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})\.(?!000$)0+|-?[0-9](\.[0-9]+)?[eE]\+0[0-5]")
-_NO_VALUE = re.compile(r"nan|n/a|none|null|[-–—?]|#[a-z/0]+[!?]|#n/a", re.I)
+_NO_VALUE = re.compile(rf"nan|n/a|none|null|[-–—?]|{FORMULA_ERROR.pattern}", re.I)
 
 
 def parse_flag(value: Any) -> bool:

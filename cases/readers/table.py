@@ -23,6 +23,7 @@ _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,4})?|[+-]?(inf|infi
 _COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d{1,4})?", re.A)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.A)  # 1,234 or 1.234: a decimal, or a thousand
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(\1\d{3})*(?:(?!\1)([.,])\d+)?", re.A)
+FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
 
 
 class Exact(str):
@@ -157,11 +158,12 @@ def _count_numbers(cells: list[str]) -> int:
 
 def _holds_data(cells: list[str]) -> bool:
     first = next(filter(None, cells), "")
-    return bool(first) and not (first.startswith("#") and not _count_numbers(cells))
+    is_comment = first.startswith("#") and not FORMULA_ERROR.fullmatch(first) and not _count_numbers(cells)
+    return bool(first) and not is_comment
 
 
 def _row_fault(cells: list[str], keys: list[str]) -> str:
-    if cells[0].startswith("#"):
+    if cells[0].startswith("#") and not FORMULA_ERROR.fullmatch(cells[0]):
         return f"'{cells[0]}' may be a name or start a comment; delete the row, or the '#'"
     if stray := [cell for k, cell in enumerate(cells) if cell and (k >= len(keys) or not keys[k])]:
         hint = " (decimal commas need semicolons between the cells)" if len(cells) > len(keys) else ""
