@@ -143,6 +143,10 @@ def test_what_cannot_be_evaluated_or_breaks_a_constraint_is_never_chosen(optimis
         assert not len(found.front_f)
 
 
+def test_the_swarm_stays_seeded_once_its_archive_is_full():
+    assert np.array_equal(*(mopso(DTLZ2, 400, seed=0, population=20).front_x for _ in range(2)))
+
+
 def test_a_full_archive_keeps_its_ends_and_its_balanced_point():
     record = Record(problem([0], [1], lambda x: [x, 1 - x]), budget=101, capacity=5)
     record(np.linspace(0, 1, 101)[:, None])

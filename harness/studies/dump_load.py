@@ -142,8 +142,8 @@ def _rows(search: _Search, setup: Setup[DumpSettings]) -> list[Sequence[Any]]:
     for entry, solved in _printed(search, setup):
         remarks = [] if search.problem else [relation(search.outcome, task.objectives(solved)[0])]
         remark, design = "; ".join(remarks + breaches(limits, solved.steady)), [entry["bus"], *entry["p_q_gain"]]
-        rows.append([f"{entry['method']}, evaluated here", *design, *task.figures(solved), remark])
-        rows.append([f"{entry['method']}, as printed", *design, *entry["figures"], ""])
+        rows.append([f"{entry['method']} design, solved here", *design, *task.figures(solved), remark])
+        rows.append([f"{entry['method']} design, as printed", *design, *entry["figures"], entry.get("note", "")])
     return rows
 
 

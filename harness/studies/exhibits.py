@@ -13,7 +13,7 @@ from .dumping import Dumping
 
 def shortfall(outcome: Outcome, breaches: Sequence[str]) -> str:
     """Why a search has no design, from what its least infeasible candidate breaks."""
-    nearest = "; ".join(breaches) or "it lies on a limit, or its first step has no solution"
+    nearest = "; ".join(breaches) or "it lies on a limit, or cannot be evaluated"
     return f"no feasible design in {outcome.evaluations:,} evaluations (the nearest: {nearest})"
 
 

@@ -72,4 +72,4 @@ def robustness_section(found: Robustness) -> Section:
         "the paper. Its load flows are the batch solver's, and are not confirmed one by one."
     )
     figure = Figure("robustness", "Scenarios that break a limit", "Hour", "Scenarios (%)", series)
-    return Section("The design in every scenario", [text], [table], [figure])
+    return Section("The design in every scenario", [text], [table], [figure] if found.count else [])

@@ -7,6 +7,7 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from ...cases.errors import InputError
 from ...cases.model import Case
 from .dumping import States
 from .settings import NonNegative, Positive, Settings
@@ -79,6 +80,8 @@ class Scenarios:
 
     @classmethod
     def drawn(cls, case: Case, u: Uncertainty, random: np.random.Generator) -> "Scenarios":
+        if case.impedance_load:
+            raise InputError(f"{case.name}: scenarios cannot vary an impedance_load; give it as a load with alpha = 2")
         loads = load_wheel(u).spin((u.scenarios, 2 * len(case.load)), random)
         return cls(case, u, loads, wind_wheel(u).spin((u.scenarios, len(case.sgen)), random))
 

@@ -84,7 +84,10 @@ class _Planner:
         loads = sorted(self.settings.load_levels)
         levels = tuple(PlacementTask(case.scaled(load), self.settings, *self.scenario) for load in loads)
         best = self._search("sites", AllLevelsTask(levels))
-        return replace(case, dg=levels[0].design(best.x)[0].dg), best.x[: -len(case.dg)]
+        units = levels[0].design(best.x)[0].dg
+        if len({unit.bus for unit in units}) < len(units):
+            raise _NoDesign(shortfall(best, ["two units share a bus"]))
+        return replace(case, dg=units), best.x[: -len(units)]
 
     def _tuned(self, case: Case, load: float, known: np.ndarray | None) -> Level:
         label = f"{percent(load)} % load"
@@ -95,10 +98,8 @@ class _Planner:
         if violations[k := np.lexsort((losses[:, 0], violations))[0]] != 0:
             raise _NoDesign(f"at {label}, {shortfall(best, breaches(task.limits, task.solve(x[k])))}")
         design, point = task.design(x[k])
-        design = replace(
-            design, name=f"{case.name}-design-{percent(load)}", title=f"{case.title or case.name}, {label}"
-        )
-        return Level(load, Finding(label, design, point, task.limits))
+        name, title = f"{case.name}-design-{percent(load)}", f"{case.title or case.name}, {label}"
+        return Level(load, Finding(label, replace(design, name=name, title=title), point, task.limits))
 
     def _search(self, name: str, task: Task) -> Outcome:
         optimiser = partial(ALGORITHMS[self.algorithm], population=self.budget.population)
@@ -120,9 +121,8 @@ def dg_siting(
     setup = read_setup(NAME, SitingSettings, choices)
     _check(setup.case, scenario, budget)
     moves = SCENARIOS[scenario]
-    runner.plan(
-        budget.evaluations, (len(setup.settings.load_levels) + moves.moves_sites) * budget.runs * len(algorithms)
-    )
+    searches = len(setup.settings.load_levels) + moves.moves_sites
+    runner.plan(budget.evaluations, searches * budget.runs * len(algorithms))
     planners = (_Planner(setup.settings, moves, x, budget, np.random.default_rng(seed), runner) for x in algorithms)
     entries = [planner.entry(setup.case) for planner in planners]
     best = min((entry for entry in entries if not entry.problem), key=lambda entry: entry.loss_kw, default=None)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...cases.errors import InputError
 from ...solvers.search.ant_colony import ant_colony
+from ...solvers.search.problem import Outcome
 from ..document import document
 from . import stochastic_report as report
-from .confirm import Finding, confirmation_section, refusal
+from .confirm import Confirmation, Finding, confirmation_section, refusal
 from .dumping import Design
 from .exhibits import shortfall
 from .expectation import ExpectationTask, StochasticSettings
@@ -37,45 +37,46 @@ def stochastic_dump_load(
     """The design is the ant colony's. ``compare_seeds`` runs of each optimiser are compared; 0 leaves that out."""
     start = time.perf_counter()
     setup = read_setup(NAME, StochasticSettings, choices)
-    if setup.case.impedance_load:
-        raise InputError(
-            f"{setup.case.name}: scenarios cannot vary an impedance_load; give it as a load with alpha = 2"
-        )
     runner.plan(evaluations, max(compare_seeds * len(METHODS), 1))
     drawn = Scenarios.drawn(setup.case, setup.settings, np.random.default_rng([seed, 1]))  # not the search's stream
     task = ExpectationTask.over(kept := drawn.reduced(), setup.settings)
-    closing = [report.scenario_section(kept), setup.section(evaluations=evaluations, seed=seed)]
-
     run = runner.search(ant_colony, task, evaluations, seed)
-    design = task.model.design(run.outcome.x)
-    if run.outcome.is_feasible:
-        confirmations = runner.confirm(_findings(task, design, confirm_all))
-        closing.insert(0, confirmation_section(confirmations, report.coverage(confirmations)))
-        problem = refusal(confirmations)
-    else:
-        confirmations, problem = (
-            [],
-            shortfall(run.outcome, breaches(task.model.limits, task.model.solve(design).steady)),
-        )
+    design, searched = task.model.design(run.outcome.x), time.perf_counter()
+    confirmations, problem = _confirmed(task, run.outcome, confirm_all, runner)
+    stages = [
+        Stage("the search", run.seconds, run.load_flow_seconds),
+        Stage("confirmation", time.perf_counter() - searched),
+    ]
+    closing = [confirmation_section(confirmations, report.coverage(confirmations))] if confirmations else []
+    closing += [report.scenario_section(kept), setup.section(evaluations=evaluations, seed=seed)]
     if problem:
         sections = [report.design_section(task, setup, None), *closing]
         return StudyResult(document(f"study {NAME}", TITLE, False, f"There is no design: {problem}.", sections))
 
     trial = robustness(design, drawn, setup.settings, runner.spread)
+    heats = compare_methods(task, run, range(seed, seed + compare_seeds), runner) if compare_seeds else []
     sections = [report.design_section(task, setup, run.outcome), robustness_section(trial)]
-    stages = [Stage("the search", run.seconds, run.load_flow_seconds)]
-    load_flows = run.load_flow_seconds + trial.load_flow_seconds
-    if compare_seeds:
-        heats = compare_methods(task, run, range(seed, seed + compare_seeds), runner)
-        sections.append(comparison_section(heats))
-        load_flows += sum(heat.run.load_flow_seconds for heat in heats[1:])
+    sections += [comparison_section(heats)] if heats else []
+    load_flows = sum(part.load_flow_seconds for part in (run, trial, *(heat.run for heat in heats[1:])))
     stages.append(Stage("the whole study", time.perf_counter() - start, load_flows))
     sections += [report.time_section(stages, setup), *closing]
     summary = design._asdict() | {"objectives": run.outcome.f, "scenarios_breaking_a_limit": trial.count}
-    headline = report.headline(design, run.outcome, trial)
-    findings = (x.finding for x in confirmations if x.flows and x.finding.limits)
-    results = document(f"study {NAME}", TITLE, True, headline, sections, design=summary)
-    return StudyResult(results, {finding.label: finding.case for finding in findings})
+    results = document(
+        f"study {NAME}", TITLE, True, report.headline(design, run.outcome, trial), sections, design=summary
+    )
+    steady = (x.finding for x in confirmations if x.finding.by_reference and x.finding.limits)
+    return StudyResult(results, {finding.label: finding.case for finding in steady})
+
+
+def _confirmed(
+    task: ExpectationTask, outcome: Outcome, confirm_all: bool, runner: Runner
+) -> tuple[list[Confirmation], str]:
+    """The confirmations, and the reason if there is no design to report."""
+    design = task.model.design(outcome.x)
+    if not outcome.is_feasible:
+        return [], shortfall(outcome, breaches(task.model.limits, task.model.solve(design).steady))
+    confirmations = runner.confirm(_findings(task, design, confirm_all))
+    return confirmations, refusal(confirmations)
 
 
 def _findings(task: ExpectationTask, design: Design, confirm_all: bool) -> list[Finding]:

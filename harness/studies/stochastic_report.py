@@ -24,7 +24,7 @@ COLUMNS = ("Design", "Bus", "P (pu)", "Q (pu)", "Gain (pu)", *OBJECTIVES, "Remar
 class Stage(NamedTuple):
     name: str
     seconds: float
-    load_flow_seconds: float
+    load_flow_seconds: float | None = None
 
 
 def headline(design: Design, outcome: Outcome, trial: Robustness) -> str:
@@ -46,9 +46,7 @@ def coverage(confirmations: Sequence[Confirmation]) -> str:
 def design_section(task: ExpectationTask, setup: Setup[StochasticSettings], outcome: Outcome | None) -> Section:
     note = f"Per unit on {setup.case.base_mva:g} MVA."
     if setup.system:
-        note += (
-            f" The paper's scenarios and load level are not printed, so its figures are a guide only. {setup.caveat}"
-        )
+        note += f" {printed_figures(NAME)[setup.system]['note']} {setup.caveat}"
     table = Table("designs", "Expected results", COLUMNS, _rows(task, setup, outcome), note.strip())
     if outcome is None:
         return Section("Designs", [], [table])
@@ -77,9 +75,9 @@ def _rows(task: ExpectationTask, setup: Setup[StochasticSettings], outcome: Outc
         solved, design = model.solve(Design.printed(entry)), [entry["bus"], *entry["p_q_gain"]]
         f, broken = task.objectives(solved)[0], breaches(model.limits, solved.steady)
         remark = "; ".join(broken) or (relation(outcome, f) if outcome else "")
-        rows.append([f"{entry['method']}, evaluated here", *design, *f, remark])
+        rows.append([f"{entry['method']} design, solved here", *design, *f, remark])
         remark = f"TEL in {entry['loss_unit']}; {entry['evaluations']} evaluations, {entry['seconds']} s"
-        rows.append([f"{entry['method']}, as printed", *design, *entry["figures"], remark])
+        rows.append([f"{entry['method']} design, as printed", *design, *entry["figures"], remark])
     return rows
 
 
@@ -131,7 +129,7 @@ def scenario_section(kept: Scenarios) -> Section:
 
 
 def time_section(stages: Sequence[Stage], setup: Setup[StochasticSettings]) -> Section:
-    rows: list[Sequence[Any]] = [(*stage, stage.seconds / stage.load_flow_seconds) for stage in stages]
+    rows: list[Sequence[Any]] = [(*x, x.load_flow_seconds and x.seconds / x.load_flow_seconds) for x in stages]
     note = "Load-flow time is summed over the workers, so the ratio shows the overhead only with --jobs 1."
     if setup.system:
         printed = printed_figures(NAME)

@@ -12,6 +12,7 @@ from pymoo.core.problem import Problem as PymooProblem
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.optimize import minimize
+from pymoo.util.archive import VoidArchive
 
 from .problem import Outcome, Problem, Record, Seed
 
@@ -24,7 +25,14 @@ def nsga2(problem: Problem, evaluations: int, *, seed: Seed = 0, population: int
 
 def mopso(problem: Problem, evaluations: int, *, seed: Seed = 0, population: int = 100) -> Outcome:
     """Departure: pymoo's swarm picks leaders by crowding distance, not on a grid, so it keeps its own coefficients."""
-    return _run(MOPSO_CD(pop_size=population, archive_size=population), Record(problem, evaluations), seed)
+    return _run(_Swarm(pop_size=population, archive_size=population), Record(problem, evaluations), seed)
+
+
+class _Swarm(MOPSO_CD):
+    """pymoo adds each generation to the archive a second time, and then thins it with an unseeded generator."""
+
+    def _update_archive(self, pop: Any) -> Any:
+        return VoidArchive(super()._update_archive(pop))  # one that ignores that second addition
 
 
 class _Penalised(PymooProblem):
