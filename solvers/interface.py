@@ -1,7 +1,7 @@
 """What a solver is: a function from a case to an operating point, and what it declares about itself."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args, get_origin
 
@@ -10,7 +10,7 @@ import numpy as np
 from ..cases.errors import InputError, Unsupported, suggest
 from ..cases.model import Case, VoltageModel
 from ..cases.point import OperatingPoint
-from ..cases.topology import FEATURES, features
+from ..cases.topology import FEATURES
 
 Function = Callable[..., OperatingPoint | Mapping[str, Any]]
 
@@ -88,7 +88,7 @@ def solver(
     return lambda function: Solver(name or getattr(function, "__name__", "solver"), function, lacking, model, accuracy)
 
 
-def refusal(lacks: Iterable[str], case: Case) -> str:
+def refusal(lacks: Collection[str], case: Case) -> str:
     """Why a solver that lacks these features declines the case, or "" if it does not."""
-    missing = [FEATURES[name][0] for name in features(case) if name in lacks] if lacks else []
+    missing = [meaning for name, (meaning, is_used) in FEATURES.items() if name in lacks and is_used(case)]
     return f"does not support {'; '.join(missing)}" if missing else ""

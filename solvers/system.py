@@ -18,6 +18,7 @@ from ..cases.point import OperatingPoint
 from .balance import Balance, Balanced, Slopes
 
 FREE, AT_MAX, AT_MIN = 0, 1, -1
+HIGHEST_W = 2.0  # far above nominal, growing reactances give solutions that no microgrid has
 
 
 class Laws(NamedTuple):
@@ -61,7 +62,7 @@ class System:
         return x[self.magnitudes] * np.exp(1j * x[self.angles])
 
     def is_physical(self, x: np.ndarray) -> bool:
-        return bool(np.isfinite(x).all() and x[self.n : self.w + 1].min() > 0)
+        return bool(np.isfinite(x).all() and x[self.n : self.w + 1].min() > 0 and x[self.w] < HIGHEST_W)
 
     def push(self, x: np.ndarray) -> np.ndarray:
         return self.laws.push(x[self._reads], x[self.w], x[self.outputs])

@@ -167,3 +167,12 @@ def _add_balanced_features(rng, document, size):
         document["load"].append({"bus": "LV", "p_mw": 0.2, "q_mvar": 0.08})
         if rng.random() < 0.5:
             document["dg"].append(document["dg"][0] | {"bus": "LV", "r_ohm": 0, "x_ohm": rng.choice((0, 0.01))})
+
+
+def tightly_limited(seed):
+    rng, document = random.Random(seed), random_case(seed)
+    share = 1 / len(document["dg"])
+    for unit in document["dg"]:
+        unit |= {"max_p_mw": rng.uniform(0.8, 2) * share, "min_p_mw": rng.uniform(0, 0.6) * share}
+        unit |= {"max_q_mvar": rng.uniform(0.15, 0.9) * share, "min_q_mvar": rng.uniform(-0.2, 0.12) * share}
+    return document

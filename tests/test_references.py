@@ -3,29 +3,18 @@
 import copy
 import json
 import math
-import random
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from networks import LINE, LINES, LOAD, UNIT, gap, grid, offences, random_case, solved, tiny
+from networks import LINE, LINES, LOAD, UNIT, gap, grid, offences, random_case, solved, tightly_limited, tiny
 from networks_pandapower import random_net, runpp, small_net
 
 from droopcheck.cases import InputError, load_case, not_converged
 from droopcheck.cases.topology import FEATURES, features
 from droopcheck.harness.equations import Equations
 from droopcheck.references import derived, reference, to_pandapower, write_results
-
-
-def tightly_limited(seed):
-    rng, document = random.Random(seed), random_case(seed)
-    share = 1 / len(document["dg"])
-    for unit in document["dg"]:
-        unit |= {"max_p_mw": rng.uniform(0.8, 2) * share, "min_p_mw": rng.uniform(0, 0.6) * share}
-        unit |= {"max_q_mvar": rng.uniform(0.15, 0.9) * share, "min_q_mvar": rng.uniform(-0.2, 0.12) * share}
-    return document
-
 
 SEEDS = (12, 11, 44, 80, 5, 39)  # between them, also every kind of tap, shift and open end
 FAR = UNIT | {"bus": 3}

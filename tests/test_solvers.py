@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+from networks import tightly_limited
 
 from droopcheck.cases import list_cases, load_case
 from droopcheck.harness.baseline import load_baseline
+from droopcheck.harness.certificate import certify
 from droopcheck.harness.conformance import unsolvable_cases
 from droopcheck.harness.judge import judge
 from droopcheck.harness.no_solution import why_unsolved
+from droopcheck.harness.rows import DEFAULT
 from droopcheck.harness.stress.construct import construct
 from droopcheck.harness.stress.recipe import draw
 from droopcheck.references import reference
@@ -36,6 +39,14 @@ def test_the_jacobian_is_the_derivative(name):
     held, direction = np.full(len(system.laws.s0), FREE), random.normal(size=len(x))
     slope = (system.residual(x + 1e-6 * direction, held) - system.residual(x - 1e-6 * direction, held)) / 2e-6
     assert np.allclose(system.jacobian(system.slopes(x), held) @ direction, slope, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", [43, 94, 161, 264])
+def test_newton_finds_the_solution_when_nearly_every_output_is_at_a_limit(seed):
+    case = load_case(tightly_limited(seed))
+    point = solve(case)
+    assert abs(point.vm_pu - 1).max() < 0.1
+    assert not any(row.offends for row in certify(case, point, DEFAULT.limits(case)))
 
 
 def test_the_sweep_is_bibc_and_bcbv():

@@ -182,7 +182,11 @@ def section(findings: list[Finding], effort: Effort) -> Section:
         "is over the turns. Times are for one scenario, and in the last row for one bus of it.",
     ]
     missing = [peer for peer in PEERS if not _is_installed(peer)]
-    note = f'Not installed, so not measured: {", ".join(missing)}. pip install "droopcheck[bench]"' if missing else ""
+    note = (
+        f"Not installed, so not measured: {', '.join(missing)}. pip install power-grid-model lightsim2grid"
+        if missing
+        else ""
+    )
     columns = ["A / B", "A (µs)", "B (µs)", "Ratio", "Lowest", "Highest", "Target", "Outcome"]
     targets = Table("targets", "Speed targets", columns, [x.row() for found in findings for x in found.ratios], note)
     figures = [figure for found in findings for figure in found.figures]

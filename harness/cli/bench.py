@@ -6,7 +6,20 @@ from typing import Annotated
 
 import typer
 
-from .common import Cases, Commands, Figures, Lacks, Out, Solvers, Timeout, Tolerance, finish, prepare, progress_bar
+from .common import (
+    Cases,
+    Commands,
+    Figures,
+    Lacks,
+    Out,
+    Solvers,
+    Timeout,
+    Tolerance,
+    finish,
+    named_solvers,
+    prepare,
+    progress_bar,
+)
 
 
 class Part(StrEnum):
@@ -35,11 +48,10 @@ def bench(
 
     With --solver, --solver-cmd or --case, only the solvers are compared.
     """
-    from ...solvers.command import command_solver
     from ..bench import Effort, benchmark
     from ..rows import parse_tolerances
 
-    solvers = [*(solver or ()), *(command_solver(command, lacks or ()) for command in solver_cmd or ())]
+    solvers = named_solvers(solver, solver_cmd, lacks)
     tolerances = parse_tolerances(tol or ())
     prepare(out)
     with progress_bar("Timing") as progress:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ...solvers.newton import iterate, newton
+from ...solvers.newton import newton, solve_from
 from ...solvers.system import System
 from ..certificate import is_certifiable
 from ..compare import values
@@ -181,5 +181,5 @@ class _Search:
         position = {bus: k for k, bus in enumerate(case.vn_kv)}
         at_bus = pu.bus_node[[position[unit.bus] for unit in case.dg]]
         x[pu.dg.node], x[system.n + pu.dg.node] = x[at_bus], x[system.n + at_bus]
-        point = iterate(system, x, max_iterations=25)
+        point = solve_from(system, x, max_iterations=25)
         return point if point.converged and point.vm_pu.min() < usual.vm_pu.min() - 0.01 else None
