@@ -40,6 +40,7 @@ class OperatingPoint:
     vm_pu: np.ndarray = field(default_factory=_none)
     va_degree: np.ndarray = field(default_factory=_none)
     dg_bus: tuple[Id | None, ...] = ()
+    dg_id: tuple[Id | None, ...] = ()  # optional; it tells apart units on one bus that are out of order
     p_mw: np.ndarray = field(default_factory=_none)
     q_mvar: np.ndarray = field(default_factory=_none)
     loss_mw: float | None = None
@@ -82,6 +83,8 @@ class OperatingPoint:
                 {"id": bus, "phase": phase} if phase else {"id": bus} for bus, phase in self.terminals
             ]
             units: list[dict[str, Any]] = [{"bus": bus} for bus in self.dg_bus]
+            for row, unit in zip(units, self.dg_id, strict=False):
+                row["id"] = unit
             for rows, names in ((buses, ("vm_pu", "va_degree")), (units, ("p_mw", "q_mvar"))):
                 for name in names:
                     for row, value in zip(rows, np.asarray(getattr(self, name)).tolist(), strict=False):
@@ -121,10 +124,8 @@ class OperatingPoint:
                 (_label(row.get("id"), f"{place}: bus row {k}: id"), str(row.get("phase") or "").lower())
                 for k, row in enumerate(buses, 1)
             ),
-            dg_bus=tuple(
-                None if row.get("bus") is None else _label(row["bus"], f"{place}: dg row {k}: bus")
-                for k, row in enumerate(units, 1)
-            ),
+            dg_bus=_labels(units, "bus", f"{place}: dg"),
+            dg_id=_labels(units, "id", f"{place}: dg") if any("id" in row for row in units) else (),
             **common,
         )
 
@@ -159,6 +160,11 @@ def _label(value: Any, place: str) -> Id:
     if not (number := _number(value, place)).is_integer():
         raise InputError(f"{place}: {value!r} is not a whole number or text")
     return value if isinstance(value, int) else int(number)
+
+
+def _labels(rows: list[Mapping[str, Any]], name: str, place: str) -> tuple[Id | None, ...]:
+    given = enumerate((row.get(name) for row in rows), 1)
+    return tuple(None if value is None else _label(value, f"{place} row {k}: {name}") for k, value in given)
 
 
 def _number(value: Any, place: str) -> float:

@@ -27,14 +27,11 @@ class Aligned:
 
 
 def align(case: Case, point: OperatingPoint) -> Aligned:
-    """Buses are matched by id. Units are matched by bus, and in order where they share one or name none."""
+    """Buses are matched by id. So are units that give the case's ids; others by bus, and then in order."""
     bus_rows, strangers = _match(
         [(str(bus), phase) for bus, phase in case.terminals], [(str(bus), phase) for bus, phase in point.terminals]
     )
-    unit_buses: list[Id | None] = list(point.dg_bus)
-    if all(bus is None for bus in unit_buses):
-        unit_buses = [case.dg[k].bus if k < len(case.dg) else None for k in range(len(unit_buses))]
-    unit_rows, extra_units = _match([str(unit.bus) for unit in case.dg], list(map(str, unit_buses)))
+    unit_rows, extra_units = _match(*_unit_keys(case, point))
     columns = {
         name: np.append(values, np.nan)[np.where(rows < len(values), rows, -1)]
         if len(values := getattr(point, name))
@@ -43,10 +40,27 @@ def align(case: Case, point: OperatingPoint) -> Aligned:
         for name in names
     }
     missing = [bus_name(case.terminals[k]) for k in np.flatnonzero(bus_rows < 0) if point.terminals]
-    missing += [name for name, row in zip(unit_names(case), unit_rows, strict=True) if row < 0 and unit_buses]
-    unknown = [bus_name(point.terminals[k]) for k in strangers] + [f"dg at bus {unit_buses[k]}" for k in extra_units]
-    ordered = replace(point, terminals=case.terminals, dg_bus=tuple(unit.bus for unit in case.dg), **columns)
+    missing += [name for name, row in zip(unit_names(case), unit_rows, strict=True) if row < 0 and point.dg_bus]
+    unknown = [bus_name(point.terminals[k]) for k in strangers] + [
+        f"dg row {k + 1}" + f" at bus {point.dg_bus[k]}" * (point.dg_bus[k] is not None) for k in extra_units
+    ]
+    ordered = replace(point, terminals=case.terminals, dg_bus=tuple(unit.bus for unit in case.dg), dg_id=(), **columns)
     return Aligned(ordered, frozenset(missing), tuple(unknown))
+
+
+def _unit_keys(case: Case, point: OperatingPoint) -> tuple[list, list]:
+    """Ids that do not fit the case are the result's own numbering, and are not used."""
+    bus_of = {str(unit.id): str(unit.bus) for unit in case.dg}
+    named = list(zip(map(str, point.dg_id), point.dg_bus, strict=False))
+    if (
+        named
+        and len(named) == len(point.dg_bus)
+        and all(x in bus_of and (bus is None or str(bus) == bus_of[x]) for x, bus in named)
+    ):
+        return [str(unit.id) for unit in case.dg], [x for x, _ in named]
+    if all(bus is None for bus in point.dg_bus):
+        return list(range(len(case.dg))), list(range(len(point.dg_bus)))
+    return [str(unit.bus) for unit in case.dg], list(map(str, point.dg_bus))
 
 
 def _match(wanted: list, given: list) -> tuple[np.ndarray, list[int]]:

@@ -178,9 +178,12 @@ def conform(
         Table("conformance-failures", "Not passed", columns, bad),
         Table("conformance-checks", "Every check", columns, rows, in_terminal=False),
     ]
-    is_checked = any(row[2:4] == ["accurate", "pass"] for row in rows)
     headline = ", ".join(f"{count} {verdict}" for verdict, count in Counter(row[3] for row in rows).items()) + "."
-    headline = headline if is_checked or bad else f"No answer was checked: {headline}"
-    return document(
-        "conform", "Conformance checks", is_checked and not bad, headline, [Section("Checks", tables=tables)]
-    )
+    unchecked = [
+        f" Nothing shows that {x.name} is {check}."
+        for x in entrants
+        for check in ("accurate", "honest")
+        if not counts[x.name, check, "pass"] and not (check == "honest" and all(map(x.refusal, unsolvable_cases())))
+    ]
+    sections = [Section("Checks", tables=tables)]
+    return document("conform", "Conformance checks", not (bad or unchecked), "".join([headline, *unchecked]), sections)

@@ -27,6 +27,7 @@ class Entrant:
     model: VoltageModel | None = None
     accuracy: float = 1.0
     parameters: tuple[str, ...] = ()
+    loads: bool = True
 
     @property
     def is_seeded(self) -> bool:
@@ -62,7 +63,7 @@ def enter(given: SolverLike, timeout: float = TIMEOUT) -> Entrant:
             with Sandbox(source, timeout) as sandbox:
                 declared = sandbox.load()
         except Broken:
-            return Entrant(name=given, source=source)
+            return Entrant(name=given, source=source, loads=False)
         # A user's solver goes by the words that named it, which are unique and never a built-in's.
         declared["name"] = given
     lists = {key: tuple(declared[key]) for key in ("lacks", "parameters")}

@@ -35,6 +35,7 @@ class Leeway:
 
     quantities: bool = False  # whole quantities may be absent
     rows: bool = False  # buses and units may be absent
+    blanks: frozenset[tuple[str, str]] = frozenset()  # empty cells, which count as absent and not as NaN
     rounding: Mapping[tuple[str, str], float] = field(default_factory=dict)  # by quantity and element
 
     def limits(self, limits: Limits) -> Limits:
@@ -140,7 +141,8 @@ def _completeness(aligned: Aligned, leeway: Leeway) -> tuple[list[Row], list[str
     if not leeway.quantities:
         rows += [_flaw(name, "system", UNITS[name], "not given") for name in absent if name in NEEDED]
     not_checked = [(NEEDED | OPTIONAL)[name] for name in absent]
-    if leeway.rows and (skipped := sorted(aligned.missing, key=lambda name: (len(name), name))):
+    cells = {f"{quantity} at {element}" for quantity, element in leeway.blanks if element not in aligned.missing}
+    if leeway.rows and (skipped := sorted(aligned.missing | cells, key=lambda name: (len(name), name))):
         not_checked.append(listing(skipped))
     return rows, not_checked
 
@@ -151,7 +153,8 @@ def _against_reference(
     assert against.point is not None
     rows, coarsest = [], leeway.limits(limits)
     for row in compare(against.tool, case, point, against.point, limits):
-        if row.element in aligned.missing or (row.quantity == "unbalance_percent" and math.isnan(row.value)):
+        is_absent = row.element in aligned.missing or (row.quantity, row.element) in leeway.blanks
+        if is_absent or (row.quantity == "unbalance_percent" and math.isnan(row.value)):
             rows += [] if leeway.rows else [replace(row, note="missing from the result")]
         elif (digit := leeway.rounding.get((row.quantity, row.element), 0)) > row.tolerance:
             rows.append(replace(row, tolerance=digit, note="tolerance: its last printed digit"))
@@ -167,7 +170,7 @@ def _against_reference(
 
 def _unphysical(aligned: Aligned, leeway: Leeway) -> list[Row]:
     """With no reference to show them up, NaN and absurd values must still fail."""
-    is_whole = all(map(aligned.gives, NEEDED)) and not (leeway.rows and aligned.missing)
+    is_whole = all(map(aligned.gives, NEEDED)) and not (leeway.rows and (aligned.missing or leeway.blanks))
     return [_flaw("values", "system", "", "missing, not finite, or not positive")] if is_whole else []
 
 

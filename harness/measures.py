@@ -1,8 +1,10 @@
 """Figures that the papers derive from a balanced operating point."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..cases.model import Case
+from ..cases.model import Case, Load
 from ..cases.per_unit import PerUnit
 from ..solvers.sweep import Feeder, Tree
 
@@ -44,3 +46,17 @@ def node_voltages(pu: PerUnit, voltage: np.ndarray, w: float, s_mva: np.ndarray)
         for _ in range(100 if unit.is_coupled else 0):
             v[node] = at_bus + complex(unit.r_ohm, unit.x_ohm * w) / pu.case.vn_kv[unit.bus] ** 2 * np.conj(s / v[node])
     return v
+
+
+def with_power_loads(case: Case) -> Case:
+    """The case with each R-L load as the constant power that it draws at nominal voltage and frequency."""
+    loads = []
+    for x in case.impedance_load:
+        s = (
+            len(x.legs)
+            * (1 if x.connection == "delta" else 1 / 3)
+            * case.vn_kv[x.bus] ** 2
+            / complex(x.r_ohm, -x.x_ohm)
+        )
+        loads.append(Load(id=x.id, bus=x.bus, phases=x.phases, connection=x.connection, p_mw=s.real, q_mvar=s.imag))
+    return replace(case, load=(*case.load, *loads), impedance_load=())

@@ -16,7 +16,7 @@ from ..cases.readers.case_file import CaseLike, load_case
 from ..cases.readers.files import read_json
 from ..cases.readers.result_table import Printed, read_result_table
 from ..references.tables import last_digit, load_table
-from .compare import align, values
+from .compare import BY_BUS, BY_UNIT, align, values
 from .diagnosis import diagnosed
 from .judge import Judgement, Leeway, judge
 from .published import extra_claims
@@ -26,6 +26,7 @@ from .witness import witness
 # Unless rounding is asked for, digits widen a tolerance no further than this: "1.0" at every bus is no answer.
 COARSEST = Tolerances(vm_pu=1e-3, va_degree=0.1, f_pu=2e-3, p=1e-2, q=1e-2, loss=1e-2)
 UNROUNDED_DIGITS = 10
+KEYS = {*UNITS, "format", "status", "iterations", "residuals", "message", "bus", "dg", "id", "phase"}
 
 ResultLike = OperatingPoint | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -50,7 +51,8 @@ def check(
 
     def leeway(rounded: bool | None) -> Leeway:
         digits = _rounding(case, printed, None if rounded else COARSEST) if rounded is not False else {}
-        return Leeway(quantities=True, rows=partial, rounding={k: x for k, x in digits.items() if x > limits[k[0]]})
+        rounding = {key: digit for key, digit in digits.items() if digit > limits[key[0]]}
+        return Leeway(quantities=True, rows=partial, blanks=_blanks(case, printed), rounding=rounding)
 
     allowed, against = leeway(rounded if is_table else bool(rounded)), witness(case, tolerances)
     claims = [claim for table in tables for claim in extra_claims([case], load_table(table))]
@@ -65,7 +67,7 @@ def check(
     else:
         outcome = diagnosed(outcome, case, against, allowed.limits(limits))
     if any(row.note == "missing from the result" for row in outcome.offending):
-        notes.append("If buses or units are left out on purpose, --partial checks the rest.")
+        notes.append("If buses, units or cells are left out on purpose, --partial checks the rest.")
     if allowed.rounding:
         notes.append("Tolerances follow the printed digits: " + _widened(allowed) + ".")
     return replace(outcome, not_checked=[*outcome.not_checked, *dict.fromkeys(unread)], notes=notes)
@@ -86,48 +88,70 @@ def _read(result: ResultLike, case: Case, notes: list[str], unread: list[str]) -
     if isinstance(result, str | os.PathLike) and Path(result).suffix.lower() != ".json":
         printed = read_result_table(Path(result), case, notes, unread)
         return OperatingPoint.from_dict(_each_number(printed, lambda _, x: x.value), result), printed, True
-    if isinstance(result, str | os.PathLike):
-        point = OperatingPoint.from_dict(read_json(Path(result)), result)
-        if point.converged and not values(case, align(case, point).point):
-            raise InputError(f"{result}: it holds no results; give any of f_hz, bus and dg")
+    if isinstance(result, OperatingPoint):
+        point = result
     else:
-        point = result if isinstance(result, OperatingPoint) else OperatingPoint.from_dict(result)
+        data, place = (result, "result") if isinstance(result, Mapping) else (read_json(Path(result)), result)
+        point = OperatingPoint.from_dict(data, place)
+        unread += _unknown_keys(data)
+        if point.converged and not values(case, align(case, point).point):
+            raise InputError(f"{place}: it holds no results; give any of f_hz, bus and dg")
+        for table, names in (("bus", BY_BUS), ("dg", BY_UNIT)):
+            if point.converged and data.get(table) and not any(len(getattr(point, name)) for name in names):
+                raise InputError(f"{place}: the rows of '{table}' give neither {' nor '.join(names)}")
     return point, _each_number(point.to_dict(), lambda _, x: Printed(Decimal("nan" if x is None else repr(x)))), False
 
 
+def _unknown_keys(data: Mapping[str, Any]) -> list[str]:
+    tables = (data.get("bus"), data.get("dg"))
+    rows = [row for table in tables for row in (table if isinstance(table, list) else [table])]
+    return [f"key '{key}'" for part in (data, *rows) if isinstance(part, Mapping) for key in part if key not in KEYS]
+
+
 def _each_number(data: Mapping[str, Any], change: Callable[[str, Any], Any]) -> dict[str, Any]:
-    return {
-        key: change(key, value)
-        if key in UNITS
-        else [_each_number(row, change) for row in value]
-        if key in ("bus", "dg") and isinstance(value, list)
-        else value
-        for key, value in data.items()
+    changed = {key: change(key, value) for key, value in data.items() if key in UNITS}
+    tables = {
+        key: [_each_number(row, change) for row in rows]
+        for key in ("bus", "dg")
+        if isinstance(rows := data.get(key), list)
     }
+    return {**data, **changed, **tables}
+
+
+def _by_element(
+    case: Case, printed: Mapping[str, Any], change: Callable[[str, Any], float]
+) -> dict[tuple[str, str], float]:
+    """Something about each printed number, by quantity and element. It is NaN where none is printed."""
+    found = values(case, align(case, OperatingPoint.from_dict(_each_number(printed, change))).point)
+    return {key: value for key, value in found.items() if key[0] != "unbalance_percent"}
+
+
+def _blanks(case: Case, printed: Mapping[str, Any]) -> frozenset[tuple[str, str]]:
+    return frozenset(key for key, value in _by_element(case, printed, lambda *_: 0.0).items() if math.isnan(value))
 
 
 def _rounding(case: Case, printed: Mapping[str, Any], coarsest: Tolerances | None) -> dict[tuple[str, str], float]:
-    """One unit of each number's last digit.
-
-    Spreadsheets drop trailing zeros, so a number is taken to have as many decimals as the finest in its column,
-    unless it shows as many significant digits as any, which is how simulators print.
-    """
+    """One unit of each number's last digit, by quantity and element."""
     columns = defaultdict(list)
     _each_number(printed, lambda quantity, x: columns[quantity].append(x.digits) if x.digits.is_finite() else None)
-    finest = {quantity: min(map(last_digit, column)) for quantity, column in columns.items()}
-    longest = {quantity: max(map(_significant, column)) for quantity, column in columns.items()}
-    if max(longest.values(), default=0) >= UNROUNDED_DIGITS and coarsest:
+    if coarsest and any(_significant(x) >= UNROUNDED_DIGITS for column in columns.values() for x in column):
         return {}
     caps = coarsest.limits(case) if coarsest else dict.fromkeys(UNITS, math.inf)
+    last = {quantity: _precision(column) for quantity, column in columns.items()}
 
     def digit(quantity: str, x: Printed) -> float:
-        if not x.digits.is_finite():
-            return 0.0
-        is_whole = _significant(x.digits) == longest[quantity] >= 4
-        return min((last_digit(x.digits) if is_whole else finest[quantity]) * abs(x.size), caps[quantity])
+        return min(last[quantity](x.digits) * abs(x.size), caps[quantity]) if x.digits.is_finite() else 0.0
 
-    found = values(case, align(case, OperatingPoint.from_dict(_each_number(printed, digit))).point)
-    return {key: value for key, value in found.items() if key[0] in columns and math.isfinite(value)}
+    return {key: value for key, value in _by_element(case, printed, digit).items() if math.isfinite(value)}
+
+
+def _precision(column: list[Decimal]) -> Callable[[Decimal], float]:
+    """Spreadsheets drop trailing zeros, so a number's precision is read from its whole column: that has a fixed
+    count of decimals or of significant digits, whichever more of its numbers show."""
+    finest, longest = min(map(last_digit, column)), max(map(_significant, column))
+    if sum(last_digit(x) == finest for x in column if x) >= sum(_significant(x) == longest for x in column if x):
+        return lambda _: finest
+    return lambda x: 10.0 ** (x.adjusted() - longest + 1) if x else finest
 
 
 def _significant(number: Decimal) -> int:

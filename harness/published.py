@@ -14,7 +14,7 @@ from ..cases.point import OperatingPoint
 from ..cases.readers.case_file import load_case
 from ..cases.topology import features
 from ..references.tables import Column, PublishedTable, parse, published_tables
-from .measures import first_step, node_voltages, stability_index
+from .measures import first_step, node_voltages, stability_index, with_power_loads
 from .rows import Limits, Row
 
 # The quantity whose tolerance bounds a solver's error in each printed one.
@@ -71,9 +71,13 @@ def extra_claims(cases: Iterable[Case], table: PublishedTable) -> list[Claim]:
 def claims_for(cases: Iterable[Case], tables: Iterable[PublishedTable]) -> list[Claim]:
     """The built-in claims, and those of further tables."""
     cases, claims = list(cases), list(builtin_claims())
-    for claim in (claim for table in tables for claim in extra_claims(cases, table)):
-        if not any((x.column, x.case.fingerprint) == (claim.column, claim.case.fingerprint) for x in claims):
-            claims.append(claim)
+    for table in tables:
+        compared = [x for x in extra_claims(cases, table) if x.case.fingerprint in {c.fingerprint for c in cases}]
+        if not compared:
+            raise InputError(f"{table.name}: it is of a voltage model that no solver in this run is judged against")
+        for claim in compared:
+            if not any((x.column, x.case.fingerprint) == (claim.column, claim.case.fingerprint) for x in claims):
+                claims.append(claim)
     return claims
 
 
@@ -161,18 +165,19 @@ class _Measured:
                 for bus, x in voltage.items()
             }
         column = "p_mw" if quantity.endswith("p") else "q_mvar"
+        loads = with_power_loads(case).load
         if quantity in ("p", "q"):
             return _totals(zip(units, getattr(point, column), strict=True))
         if quantity in ("load_p", "load_q"):
-            return _totals((load.bus, getattr(load, column)) for load in case.load)
+            return _totals((load.bus, getattr(load, column)) for load in loads)
         value = {
             "f": lambda: point.f_hz,
             "loss_p": lambda: point.loss_mw,
             "loss_q": lambda: point.loss_mvar,
             "total_p": point.p_mw.sum,
             "total_q": point.q_mvar.sum,
-            "total_load_p": lambda: sum(load.p_mw for load in case.load),
-            "total_load_q": lambda: sum(load.q_mvar for load in case.load),
+            "total_load_p": lambda: sum(load.p_mw for load in loads),
+            "total_load_q": lambda: sum(load.q_mvar for load in loads),
             "min_vm": point.vm_pu.min,
             "min_vm_bus": lambda: bus if isinstance(bus := buses[point.vm_pu.argmin()], int) else math.nan,
             "max_voltage_error": abs(point.vm_pu - 1).max,

@@ -54,11 +54,11 @@ def validate(
     ``write_baseline`` saves this run as one; unless there is a ``baseline`` too, the run is judged by it.
     """
     chosen, entrants = _inputs(cases, solvers, timeout)
-    claims = claims_for(chosen, map(load_table, tables))
     given = load_baseline(baseline) if baseline is not None else None
     if seeds > 1 and not any(entrant.is_seeded for entrant in entrants):
         raise InputError("seeds: none of these solvers takes a seed option")
     variants = {variant.fingerprint: variant for case in chosen for variant in _variants(case, entrants)}
+    claims = claims_for(list(variants.values()), map(load_table, tables))
     repeats = [{"seed": seed} for seed in range(seeds) if seeds > 1]
     total = len(variants) + len(chosen) * sum(1 + len(repeats) * entrant.is_seeded for entrant in entrants)
     witnesses, cells, repeated = {}, [], []
@@ -75,11 +75,12 @@ def validate(
 
     written = save_baseline(cells, asdict(tolerances), write_baseline) if write_baseline is not None else None
     expected = given or written or (load_baseline("built-in") if solvers is None else None)
-    for cell in cells:
+    loading = {entrant.name for entrant in entrants if entrant.loads}  # no baseline excuses one that cannot be imported
+    for cell in (cell for cell in cells if cell["solver"] in loading):
         cell["reason"] = (expected and expected.expects(Entry.model_validate(cell))) or ""
     seeded = [entrant.name for entrant in entrants if entrant.is_seeded]
     differences = changes(given, baseline_of(cells, asdict(tolerances), None), seeded) if given else []
-    wrong_seeds = sum(cell["verdict"] == "fail" for cell in repeated)
+    wrong_seeds = sum(cell["verdict"] in ("fail", "error", "timeout") for cell in repeated)
     ok, headline = outcome(cells, differences, wrong_seeds)
     parts = {
         "tolerances": asdict(tolerances),
@@ -105,7 +106,7 @@ def outcome(
         cell["fails_run"] = is_bad or (cell["solver"], cell["case"]) in regressed
     counts = Counter(cell["verdict"] + " (expected)" * bool(cell["reason"]) for cell in cells)
     counts += Counter(f"{x['change']} against the baseline" for x in differences if x["change"] in FAILING)
-    counts += Counter({"fail under other seeds": wrong_seeds})
+    counts += Counter({"fail, error or timeout under other seeds": wrong_seeds})
     summary = ", ".join(f"{count} {name}" for name, count in sorted(counts.items(), key=lambda x: x[0] != "pass"))
     if all(cell["verdict"] == "unsupported" for cell in cells):
         return False, f"Nothing was checked: {summary}."
@@ -150,8 +151,8 @@ def _inputs(cases: Any, solvers: Any, timeout: float) -> tuple[list[Case], list[
 
 def _variants(case: Case, entrants: Iterable[Entrant]) -> list[Case]:
     """The case, and the same under the other voltage model if a solver is to be judged against that."""
-    others = (x.model for x in entrants if x.model not in (None, case.q_droop_voltage) and not x.refusal(case))
-    return [case, *map(case.with_model, set(others))]
+    variants = [case.with_model(entrant.model) for entrant in entrants if not entrant.refusal(case)]
+    return list({variant.q_droop_voltage: variant for variant in (case, *variants)}.values())
 
 
 def _batches(

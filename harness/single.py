@@ -5,28 +5,35 @@ from dataclasses import asdict, replace
 from ..cases.model import Case, VoltageModel
 from ..cases.point import OperatingPoint
 from ..references.derived import reference
+from ..solvers.newton import newton
 from ..solvers.registry import BUILT_IN, SolverLike, get_solver, split_options
 from .cells import cell
 from .certificate import certify, is_certifiable
-from .compare import align
+from .compare import Aligned, align
 from .document import Document, document
 from .entrants import Entrant, enter
 from .judge import Judgement
 from .no_solution import why_unsolved
 from .provenance import describe
-from .rows import Tolerances
+from .rows import Limits, Tolerances
 from .run import outcome
 from .sandbox import Attempt, Source
 from .witness import witness
 
 REFERENCE_TOOLS = ("pandapower", "power-grid-model")
+SAME_ROOT = 0.01  # pu
 
 
 def solve_certified(
     case: Case, solver: SolverLike, tolerances: Tolerances, timeout: float
 ) -> tuple[OperatingPoint, list[str]]:
     """The point, and remarks on it. One that fails the certificate comes back as not converged, with no numbers."""
-    point, model, accuracy, remarks = _solve(case, solver, timeout)
+    tried, model, accuracy = _solve(case, solver, timeout)
+    remarks, point = tried.output.splitlines(), tried.point
+    if point is None:
+        return OperatingPoint(
+            status="no-convergence", message=f"{tried.failure} in the solver: {tried.message}"
+        ), remarks
     if model not in (None, case.q_droop_voltage):
         remarks.append(f"note: this solver solves the {model} voltage model, and is certified against that.")
     if accuracy != 1:
@@ -34,13 +41,9 @@ def solve_certified(
     case = case.with_model(model)
     if point.converged:
         aligned = align(case, point)
-        if aligned.strangers or not is_certifiable(aligned.point):
-            flaw = "its answer is not whole, or holds values that are not finite"
-        elif rows := [x for x in certify(case, aligned.point, tolerances.limits(case, accuracy)) if x.offends]:
-            worst = max(rows, key=lambda row: row.share)
-            place = f"{worst.quantity} at {worst.element}"
-            flaw = f"its answer fails the certificate: {place} is off by {worst.error:.3g} {worst.unit}"
-        else:
+        flaw = _flaw(case, aligned, tolerances.limits(case, accuracy))
+        flaw = flaw or ("" if solver in ("newton", *REFERENCE_TOOLS) else _other_root(case, aligned.point))
+        if not flaw:
             return aligned.point, remarks
         point = OperatingPoint(status="no-convergence", message=f"the solver reported convergence, but {flaw}")
     if point.status == "no-convergence":
@@ -48,25 +51,37 @@ def solve_certified(
     return point, remarks
 
 
-def _solve(
-    case: Case, solver: SolverLike, timeout: float
-) -> tuple[OperatingPoint, VoltageModel | None, float, list[str]]:
+def _flaw(case: Case, aligned: Aligned, limits: Limits) -> str:
+    if aligned.strangers or not is_certifiable(aligned.point):
+        return "its answer is not whole, or holds values that are not finite"
+    if not (worst := max(certify(case, aligned.point, limits), key=lambda row: row.share)).offends:
+        return ""
+    gap = f"{worst.error:.3g} {worst.unit}"
+    return f"its answer fails the certificate: {worst.quantity} at {worst.element} is off by {gap}"
+
+
+def _other_root(case: Case, point: OperatingPoint) -> str:
+    """The certificate holds at every root of the equations, the low-voltage one too."""
+    usual = newton(case)
+    if not usual.converged:
+        return ""
+    apart = max(abs(usual.vm_pu - point.vm_pu).max(), abs((usual.f_hz or 0) - (point.f_hz or 0)) / case.f_hz)
+    lowest = f"lowest voltage {point.vm_pu.min():.3f} pu, against newton's {usual.vm_pu.min():.3f}"
+    return f"its answer is another root of the equations ({lowest})" if apart > SAME_ROOT else ""
+
+
+def _solve(case: Case, solver: SolverLike, timeout: float) -> tuple[Attempt, VoltageModel | None, float]:
+    """The attempt, with the model and the accuracy that the solver declares."""
     if solver in REFERENCE_TOOLS:
         found = reference(case)
-        return (
-            found.point,
-            None,
-            1.0,
-            [f"note: {'stored' if found.is_stored else 'live'} result of {found.tool} {found.version}."],
-        )
+        note = f"note: {'stored' if found.is_stored else 'live'} result of {found.tool} {found.version}."
+        return Attempt(found.point, output=note), None, 1.0
     if isinstance(solver, str) and split_options(solver)[0] in BUILT_IN:
         own = get_solver(solver)
-        return own(case), own.model, own.accuracy, []
+        return Attempt(own(case)), own.model, own.accuracy
     entrant = enter(solver, timeout)
     with entrant.sandbox(timeout) as sandbox:
-        tried = sandbox.solve(case)
-    point = tried.point or OperatingPoint(status="no-convergence", message=f"{tried.failure}: {tried.message}")
-    return point, entrant.model, entrant.accuracy, tried.output.splitlines()
+        return sandbox.solve(case), entrant.model, entrant.accuracy
 
 
 def check_report(case: Case, name: str, result: Judgement, tolerances: Tolerances) -> Document:

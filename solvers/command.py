@@ -30,7 +30,9 @@ def command_solver(command: str, lacks: Iterable[str] = ()) -> Solver:
     if not shutil.which(words[0]):
         raise InputError(f"solver command '{command}': the program '{words[0]}' cannot be found")
     scripts = [word for word in words[1:] if os.path.isfile(word)]  # noqa: PTH113 (a word may be too long for Path)
-    return Solver(Path(next(iter(scripts), words[0])).name, partial(_run, words), frozenset(lacks))
+    run = partial(_run, words)
+    run.__doc__ = " ".join(command.split())  # reports show it as the method
+    return Solver(Path(next(iter(scripts), words[0])).name, run, frozenset(lacks))
 
 
 def _split(command: str) -> list[str]:

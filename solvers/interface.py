@@ -62,16 +62,18 @@ class Solver:
                 if key not in parameters:
                     hint = suggest(key, parameters) if parameters else "; it has none"
                     raise InputError(f"solver {self.name}: unknown option '{key}'{hint}")
-                if wanted := _mismatch(parameters[key].annotation, value):
+                if wanted := _mismatch(key, parameters[key].annotation, value):
                     raise InputError(f"solver {self.name}: option {key} must be {wanted}, not {value!r}")
         return replace(self, options={**self.options, **options})
 
 
-def _mismatch(annotation: Any, value: Any) -> str | None:
+def _mismatch(key: str, annotation: Any, value: Any) -> str | None:
     if get_origin(annotation) is Literal and value not in get_args(annotation):
         return " or ".join(map(repr, get_args(annotation)))
     if annotation is int and not isinstance(value, int | np.integer):
         return "a whole number"
+    if key == "seed" and isinstance(value, int) and value < 0:
+        return "0 or more"
     return "a number" if annotation is float and not isinstance(value, int | float) else None
 
 

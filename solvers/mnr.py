@@ -3,10 +3,12 @@
 The outline: Newton-Raphson in polar form with no slack bus, droop buses, and frequency as an unknown.
 Ours: the units' outputs are unknowns beside the voltages; a unit is held at a limit while its law, taken
 at the present iterate, lies beyond it; the stopping test is on the step. Every step is a full one.
+A root that is no operating point is reported as no-convergence (see ``far_roots``).
 """
 
 from ..cases.model import Case
 from ..cases.point import OperatingPoint, not_converged
+from .far_roots import unless_far
 from .interface import solver
 from .system import System, newton_step
 
@@ -21,8 +23,8 @@ def mnr(case: Case, tolerance: float = 1e-9, max_iterations: int = 30) -> Operat
         step = newton_step(system.jacobian(system.slopes(x), held), system.residual(x, held))
         x = x + step
         if not system.is_physical(x):
-            return not_converged("diverged: a voltage or the frequency fell below zero", residuals)
+            return not_converged("diverged: a voltage or the frequency left its range", residuals)
         residuals.append(abs(system.residual(x, system.saturated(x))).max())
         if system.step_size(step) < tolerance:
-            return system.point(x, residuals)
+            return unless_far(case, system.point(x, residuals))
     return not_converged(f"no solution within {max_iterations} iterations", residuals)

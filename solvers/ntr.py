@@ -3,12 +3,14 @@
 The outline: the droop, PV and PQ equations, with frequency as an unknown, solved by a trust-region Newton
 method. Ours: Powell's dogleg, the rules for the radius, a region measured in pu of voltage and frequency
 and in shares of the load, limits as in ``mnr``, and the balanced model only (the original is three-phase).
+A root that is no operating point is reported as no-convergence (see ``far_roots``).
 """
 
 import numpy as np
 
 from ..cases.model import Case
 from ..cases.point import OperatingPoint, not_converged
+from .far_roots import unless_far
 from .interface import solver
 from .system import System, newton_step
 
@@ -27,7 +29,7 @@ def ntr(case: Case, tolerance: float = 1e-9, max_iterations: int = 100) -> Opera
         residuals.append(abs(residual).max())
         full = newton_step(jacobian, residual)
         if system.step_size(full) < tolerance:
-            return system.point(x + full, residuals)
+            return unless_far(case, system.point(x + full, residuals))
 
         gradient = unit * (jacobian.T @ residual)
         steepest = -gradient * (gradient @ gradient) / np.sum((jacobian @ (unit * gradient)) ** 2)

@@ -3,6 +3,7 @@
 The outline: frequency and the inverters' angles and voltages are the only unknowns. Ours: Broyden's
 update, a first Jacobian by finite differences that is made anew when a step fails, step halving, and a
 current-injection iteration inside each evaluation so that loads need not be constant impedances.
+A root that is no operating point is reported as no-convergence (see ``far_roots``).
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.sparse.linalg import splu
 from ..cases.model import Case
 from ..cases.point import OperatingPoint, not_converged
 from .balance import Balanced
+from .far_roots import unless_far
 from .interface import solver
 from .inverters import Inverters
 
@@ -44,7 +46,7 @@ def quasi_newton(case: Case, tolerance: float = 1e-9, max_iterations: int = 60) 
             jacobian = None
         residuals.append(abs(mismatch).max())
         if residuals[-1] < tolerance:
-            return inverters.point(x, others, residuals)
+            return unless_far(case, inverters.point(x, others, residuals))
     return not_converged(f"no solution within {max_iterations} iterations", residuals)
 
 

@@ -124,6 +124,7 @@ def test_a_workbook_with_a_sheet_for_each_table(tmp_path):
             ["frequency", RIGHT.f_hz, "Hz"],
             ["P loss", 1e6 * RIGHT.loss_mw, "W"],
         ],
+        "Remarks": [["Source", "kW"], ["PSCAD", 99]],
     }
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
@@ -132,7 +133,7 @@ def test_a_workbook_with_a_sheet_for_each_table(tmp_path):
     book.save(tmp_path / "result.xlsx")
     result = check(CASE, tmp_path / "result.xlsx")
     assert result
-    assert result.not_checked == ["reactive losses"]
+    assert result.not_checked == ["reactive losses", "sheet 'Remarks'"]
 
 
 def test_three_phases(checked):
@@ -183,3 +184,35 @@ def test_solve_and_check_on_the_command_line(cli, tmp_path):
     assert "angle-units" in (tmp_path / "out/index.html").read_text(encoding="utf-8")
     (tmp_path / "r.json").write_text("{}")
     assert "holds no results" in cli("check", "six-bus", "r.json", status=2).stderr
+
+
+def test_units_on_one_bus_are_told_apart_by_their_ids(checked):
+    case = load_case("33-bus-limits")
+    p = dict(enumerate(solve(case).p_mw.tolist(), 1))
+    assert checked("dg,p_mw", [f"{k},{p[k]}" for k in reversed(p)], case)
+    assert check(case, {"dg": [{"id": k, "bus": case.dg[k - 1].bus, "p_mw": p[k]} for k in reversed(p)]})
+    assert check(case, {"dg": [{"id": k - 1, "p_mw": p[k]} for k in p]})  # its own numbering, in the case's order
+    assert not checked("dg,p_mw", [f"{label},{p[k]}" for label, k in zip((1, 3, 2, 4, 5), p, strict=True)], case)
+    assert not checked("time,P_dg3 (MW),P_dg2 (MW)", [f"1,99,{p[2]}"], case, partial=True)
+
+
+def test_a_numbered_header_beside_a_bus_column_is_no_time_series(checked):
+    rows = [f"{bus},{vm},1.0" for bus, vm, _ in BUSES]
+    assert "column 'V0 (pu)'" in checked("bus,V (pu),V0 (pu)", rows).not_checked
+    assert not checked("bus,V (pu),V0 (pu)", ["1,0.5,1.0", *rows[1:]], partial=True)
+
+
+def test_significant_digits_blank_cells_and_wordy_headers(checked):
+    rows = [f"{bus},{vm * VOLTS:.3f},{va:.2e}" for bus, vm, va in BUSES]
+    header = "Bus No,Voltage magnitude (V),Voltage angle (deg)"
+    assert checked(header, rows)
+    rows[1] = f"2,{BUSES[1][1] * VOLTS:.3f},-"
+    assert not checked(header, rows)
+    assert "va_degree at bus 2" in checked(header, rows, partial=True).not_checked
+    assert not checked(header, [rows[0], rows[1][:-1] + "nan", *rows[2:]], partial=True)
+
+
+def test_json_that_is_not_read_is_named():
+    assert "key 'gen'" in check(CASE, {"f_hz": RIGHT.f_hz, "gen": [{"p_mw": 99}]}).not_checked
+    with pytest.raises(InputError, match="neither vm_pu nor va_degree"):
+        check(CASE, {"f_hz": RIGHT.f_hz, "bus": [{"id": 1, "vm": 0.5}]})

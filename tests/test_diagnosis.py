@@ -122,3 +122,17 @@ def test_partial_results_are_diagnosed_only_on_enough_evidence():
     point = with_slips(case, "peak-rms")
     assert check(case, {"bus": [{"id": k + 1, "vm_pu": x} for k, x in enumerate(point.vm_pu)]}).causes == ["peak-rms"]
     assert not check(case, {"f_hz": 59.9}).causes  # some factor on the gains would give any frequency
+
+
+@pytest.mark.parametrize(
+    ("name", "table", "columns"),
+    [
+        ("33-bus-resistive", "dg", {"law": "inductive"}),
+        ("33-bus-pscad", "line", {"r_ohm": lambda x: x.x_ohm, "x_ohm": lambda x: x.r_ohm}),
+        ("six-bus", "impedance_load", {"r_ohm": lambda x: 1.02 * x.r_ohm}),
+    ],
+)
+def test_a_converged_solution_of_other_data_has_not_stopped_early(name, table, columns):
+    case = load_case(name)
+    result = check(case, replace(solve(case.with_rows(table, **columns)), residuals=()))
+    assert (result.verdict, list(result.causes)) == ("fail", [])

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from faulty import with_slips
 
 from droopcheck.cases import InputError, load_case, save_case
 from droopcheck.harness import Tolerances, validate
@@ -13,6 +14,8 @@ from droopcheck.harness.baseline import Baseline, Entry, changes, load_baseline
 from droopcheck.harness.conformance import unsolvable_cases
 from droopcheck.harness.run import outcome
 from droopcheck.harness.seeds import seed_section
+from droopcheck.harness.single import solve_certified
+from droopcheck.solvers import solve
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -170,3 +173,26 @@ def test_list(cli):
 def test_help_loads_no_heavy_library():
     code = "import sys, droopcheck.harness.cli; print({'numpy', 'pandas', 'rich', 'pydantic'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_crash_under_another_seed_fails_the_run():
+    def seeded(case, seed=0):
+        return [solve(case)][seed]
+
+    assert (
+        "1 fail, error or timeout under other seeds"
+        in (done := validate(seeded, "six-bus", seeds=2)).results["headline"]
+    )
+    assert not done
+
+
+def test_solve_refuses_the_low_voltage_root():
+    tables = {"line": [{"from_bus": 1, "to_bus": 2, "r_ohm": 0.1, "x_ohm": 0.1}], "load": [{"bus": 2, "p_mw": 1}]}
+    case = load_case({"f_hz": 50, "base_mva": 1, "vn_kv": 1, "dg": [{"bus": 1, "mp_pu": 1e-3, "nq_pu": 2e-3}]} | tables)
+    point, _ = solve_certified(case, lambda case: with_slips(case, start=[1, 0.15]), Tolerances(), 60)
+    assert "another root" in point.message
+
+
+def test_a_table_that_would_be_compared_with_nothing_is_refused():
+    with pytest.raises(InputError, match="voltage model"):
+        validate("newton", "33-bus-pscad", tables=["kumar-2022-table-4:DBFS"])

@@ -94,7 +94,9 @@ def test_no_process_outlives_a_killed_harness(here):
 
 def test_a_file_that_breaks_on_import_is_an_error_in_each_cell(here):
     (here / "broken.py").write_text("import no_such_library\n")
-    cells = validate("broken.py:solve", ["six-bus", "kumar-22"]).cells
+    done = validate("broken.py:solve", ["six-bus", "kumar-22"], write_baseline=here / "baseline.json")
+    assert not done
+    cells = done.cells
     assert list(cells.verdict) == ["error", "error"]
     assert "no_such_library" in cells.message[1]
 

@@ -109,3 +109,9 @@ def test_why_there_is_no_solution():
     assert "at most -0.1 Mvar" in q_limit
     assert "frequency to zero" in why_unsolved(load_case("kumar-22").with_rows("dg", mp_pu=50.0).without_limits())
     assert "the failure is the method's" in why_unsolved(load_case("six-bus"))
+
+
+@pytest.mark.parametrize(("name", "trial"), [("mnr", 352), ("ntr", 99), ("quasi-newton", 9)])
+def test_a_root_that_is_no_operating_point_is_not_convergence(name, trial):
+    solver = get_solver(name)
+    assert "no operating point" in solver(construct(draw(0, trial, solver.lacks), "random")[0]).message

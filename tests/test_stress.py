@@ -21,11 +21,6 @@ from droopcheck.solvers import solve
 pytest_plugins = ["pytester"]
 
 
-@pytest.fixture(autouse=True)
-def small_batches(monkeypatch):
-    monkeypatch.setattr(campaign, "BATCH", 10)
-
-
 def stress(solver, out, count, workers=None, resume=False, progress=no_progress, seed=0):
     settings = {"count": count, "seed": seed, "tolerances": Tolerances(), "timeout": 60, "resume": resume}
     return campaign.stress([enter(solver)], out, workers=workers or Workers(), progress=progress, **settings)

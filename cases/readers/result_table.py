@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Container
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -46,6 +47,8 @@ class _Reader:
 
     def read(self, table: Table) -> None:
         headers = {key: header for key in table.headers if (header := read_header(key))}
+        if table.headers.keys() & {*BUS_KEYS, *UNIT_KEYS, "id"}:  # then "V0" is a set point, not the voltage of bus 0
+            headers = {key: header for key, header in headers.items() if not header.element}
         others = table.headers.keys() - {*headers, *BUS_KEYS, *UNIT_KEYS, *OTHER_KEYS}
         self.unread += [f"column '{text}'" for key, text in table.headers.items() if key in others]
         if not self._are_usable(table, headers):
@@ -72,7 +75,7 @@ class _Reader:
     def _read_row(self, table: Table, place: str, cells: dict[str, str], headers: dict[str, Header]) -> None:
         cells = {key: cell for key, cell in cells.items() if cell not in BLANKS}
         has_voltages = any(header.quantity in ("vm_pu", "va_degree") for header in headers.values())
-        bus = self._bus(cells, has_voltages)
+        bus, unit = self._place(cells, has_voltages)
         label = " ".join(cells.get(key, "") for key in ("quantity", "unit")) if "quantity" in cells else bus
         if label and label not in self.kv and (header := read_header(column_key(label))):
             # A row such as "Frequency (Hz), 49.7" under the table
@@ -84,31 +87,33 @@ class _Reader:
         elif "quantity" in cells or (bus not in self.kv and bus.lower().rstrip(":") in ("total", "totals", "sum")):
             self.unread.append(f"row '{label.strip()}'")
             return
-        found: dict[str, dict[Header, Printed]] = defaultdict(dict)
-        for key, header in headers.items():
+        found: dict[tuple[str, str], dict[Header, Printed]] = defaultdict(dict)
+        for key, header in ((key, header) for key, header in headers.items() if key in cells):
+            at = (header.element, "") if header.element else (bus, unit)
             try:
-                if key in cells:
-                    at = self.unit_bus.get(header.element, "?") if header.names_a_unit else header.element
-                    found[at if header.element else bus][header] = Printed(
-                        table.number(cells[key]), header.size(self.case)
-                    )
+                number = Printed(table.number(cells[key]), header.size(self.case))
+                found[self._unit(header.element) if header.element and header.names_a_unit else at][header] = number
             except ValueError as error:
                 self.problems.append(f"{place}, column '{table.headers[key]}': {error}")
         for at, numbers in found.items():
-            self._add(place, at, cells.get("phase", ""), numbers)
+            self._add(place, *at, cells.get("phase", ""), numbers)
 
-    def _bus(self, cells: dict[str, str], has_voltages: bool) -> str:
-        """The bus that a row is about. ``id`` is a bus in a table of voltages, and a unit in any other."""
-        for key in (*BUS_KEYS, *UNIT_KEYS, "id"):
-            if key in cells:
-                is_unit = key in UNIT_KEYS or (key == "id" and not has_voltages)
-                name, known = cells[key], self.unit_bus if is_unit else self.kv
-                short = name.lower().removeprefix("dg" if is_unit else "bus").strip().removesuffix(".0")
-                name = short if name not in known and short in known else name
-                return self.unit_bus.get(name, f"of unit {name}") if is_unit else name
-        return ""
+    def _place(self, cells: dict[str, str], has_voltages: bool) -> tuple[str, str]:
+        """The bus and the unit that a row is about. ``id`` is a bus in a table of voltages, else a unit."""
 
-    def _add(self, place: str, bus: str, phase: str, numbers: dict[Header, Printed]) -> None:
+        def named(keys: tuple[str, ...], prefix: str, known: Container[str]) -> str:
+            name = next((cells[key] for key in keys if key in cells), "")
+            short = name.lower().removeprefix(prefix).strip().removesuffix(".0")
+            return short if name not in known and short in known else name
+
+        bus = named((*BUS_KEYS, "id") if has_voltages else BUS_KEYS, "bus", self.kv)
+        unit = named(UNIT_KEYS if has_voltages else (*UNIT_KEYS, "id"), "dg", self.unit_bus)
+        return (bus, unit) if bus or not unit else self._unit(unit)
+
+    def _unit(self, name: str) -> tuple[str, str]:
+        return self.unit_bus.get(name, name if read_header(column_key(name)) else f"of unit {name}"), name
+
+    def _add(self, place: str, bus: str, unit: str, phase: str, numbers: dict[Header, Printed]) -> None:
         voltage, output = {}, {}
         for header, number in numbers.items():
             if header.quantity in ("p_mw", "q_mvar"):
@@ -129,7 +134,7 @@ class _Reader:
             self.point["bus"].append(voltage)
         # Papers print zeros for the output at a bus with no unit.
         if output and (not bus or self.units_at[bus] or any(number.digits for number in output.values())):
-            self.point["dg"].append(output | {"bus": bus or None})
+            self.point["dg"].append(output | {"bus": bus or None, "id": unit or None})
 
     def settle_volts(self) -> None:
         """Where a header says only volts, the size of the values tells which voltage they are."""
@@ -149,7 +154,7 @@ def read_result_table(path: Path, case: Case, notes: list[str], unread: list[str
     def is_known(key: str) -> bool:
         return key in (*BUS_KEYS, *UNIT_KEYS, *OTHER_KEYS) or read_header(key) is not None
 
-    for table in read_tables(path, is_known, notes).values():
+    for table in read_tables(path, is_known, notes, unread).values():
         reader.read(table)
     if reader.problems:
         raise InputError(*reader.problems)

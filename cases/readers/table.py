@@ -66,23 +66,34 @@ def column_key(header: str) -> str:
     return re.sub(r"[\W_]+", "_", text.replace("p.u", "pu").replace("%", " percent")).strip("_")
 
 
-def read_tables(path: Path, is_known: Callable[[str], bool], notes: list[str]) -> dict[str, Table]:
-    """The tables of a file by sheet name. A header is the row with the most keys that ``is_known``."""
+def read_tables(
+    path: Path, is_known: Callable[[str], bool], notes: list[str], unread: list[str] | None = None
+) -> dict[str, Table]:
+    """The tables of a file by sheet name. A header is the row with the most keys that ``is_known``.
+
+    Sheets with no such row are named in ``unread``.
+    """
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: {path.suffix} files are not read; save it as .xlsx or .csv")
     is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
-    tables = _from_workbook(path, is_known) if is_workbook else _from_text(path, is_known, notes)
+    tables = (
+        _from_workbook(path, is_known, [] if unread is None else unread)
+        if is_workbook
+        else _from_text(path, is_known, notes)
+    )
     if not tables:
         raise InputError(f"{path}: no header with known column names in the first {HEADER_WITHIN} rows")
     return tables
 
 
-def _from_workbook(path: Path, is_known: Callable[[str], bool]) -> dict[str, Table]:
+def _from_workbook(path: Path, is_known: Callable[[str], bool], unread: list[str]) -> dict[str, Table]:
     tables = {}
     for title, rows in read_workbook(path).items():
         grid = [(number, [cell_text(*cell) for cell in row]) for number, row in enumerate(rows, 1)]
         if _header(grid, is_known)[0]:
             tables[title] = _table(f"{path}, sheet {title}", grid, is_known, ".")
+        elif any(any(cells) for _, cells in grid):
+            unread.append(f"sheet '{title}'")
     return tables
 
 
@@ -90,7 +101,10 @@ def _from_text(path: Path, is_known: Callable[[str], bool], notes: list[str]) ->
     text = read_text(path, notes)
     head = "\n".join(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN])
     with parsing(path, "CSV"):
-        delimiter = max(",;\t| ", key=lambda d: _header(_split(head, d, strict=False), is_known)[0])
+        scores = {d: _header(_split(head, d, strict=False), is_known)[0] for d in ",;\t| "}
+        delimiter = max(",;\t|", key=scores.__getitem__)
+        if scores[delimiter] < 2 and scores[" "] > scores[delimiter]:  # headers such as "Bus No" hold spaces too
+            delimiter = " "
         grid = list(islice(_split(text, delimiter, strict=True), MAX_ROWS + 1))
     if len(grid) > MAX_ROWS or any(any(cells[MAX_COLUMNS:]) for _, cells in grid):
         raise InputError(f"{path}: past the limit of {MAX_ROWS} rows or {MAX_COLUMNS} columns")

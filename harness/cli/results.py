@@ -20,8 +20,9 @@ ROWS_SHOWN = 12
 def solve(
     case: CaseName,
     solver: Annotated[
-        str, typer.Option(metavar="SOLVER", help='As for run; "pandapower" gives the reference.')
-    ] = "newton",
+        str | None,
+        typer.Option(metavar="SOLVER", help='As for run; "pandapower" gives the reference.', show_default="newton"),
+    ] = None,
     solver_cmd: Annotated[str | None, typer.Option(metavar="COMMAND", help="A program, as for run.")] = None,
     as_json: Json = False,
     tol: Tolerance = None,
@@ -33,7 +34,9 @@ def solve(
     from ..single import solve_certified
 
     loaded, tolerances = _load(case), parse_tolerances(tol or ())
-    given = named_solvers([], [solver_cmd], [])[0] if solver_cmd else solver
+    if solver and solver_cmd:
+        raise typer.BadParameter("give --solver or --solver-cmd, not both")
+    given = named_solvers([], [solver_cmd], [])[0] if solver_cmd else solver or "newton"
     point, remarks = solve_certified(loaded, given, tolerances, timeout)
     for line in remarks:
         typer.echo(clean(line), err=True)

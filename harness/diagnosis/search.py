@@ -67,9 +67,11 @@ def explain(
             search.is_evident(fit) and not fit.slips[0].result and looks_unfinished(fit.case, point, fit.point, limits)
         )
         return fit.causes | {"stopped-early": STOPPED_EARLY} if is_both else {}
-    if looks_unfinished(case, point, truth, limits) and not search.exact(search.fits((x,) for x in DECOYS)):
-        return {"stopped-early": STOPPED_EARLY}
-    return {}
+    if not looks_unfinished(case, point, truth, limits):
+        return {}
+    decoys = search.fits((decoy,) for decoy in DECOYS if decoy.case(case, 0.9) != case)
+    is_wrong_data = decoys and (decoys[0].distance < NEARLY**2 * search.distance or search.exact(decoys))
+    return {} if is_wrong_data else {"stopped-early": STOPPED_EARLY}
 
 
 class _Search:
@@ -101,6 +103,8 @@ class _Search:
 
     def is_evident(self, fit: Fit) -> bool:
         """A fitted factor can match any one number, and a rounded or partial result can match by chance."""
+        if "angle-units" in fit.causes and len(set(self.given[self.is_angle])) < 2:
+            return False  # angles that are all alike are small in any unit
         digits = np.sort(np.log10(np.maximum(abs(self.error), 1)))
         spent = 2 * sum(slip.is_scaled for slip in fit.slips)
         return digits[: len(digits) - spent].sum() >= DIGITS_FOR_A_SLIP * len(fit.slips)

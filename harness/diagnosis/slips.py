@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ...cases.model import Case, Load, Trafo
+from ...cases.model import Case, Trafo
 from ...cases.point import OperatingPoint
+from ..measures import with_power_loads
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,9 @@ LOW_VOLTAGE = Slip(
     "limit the size of a step.",
 )
 STOPPED_EARLY = (
-    "The errors are those of an iteration that had not finished. Stop on the power mismatch and the droop laws, "
-    "not on the size of a step; tighten the tolerance; and report no-convergence at the iteration limit."
+    "The errors have the pattern of an iteration that had not finished. Stop on the power mismatch and the droop "
+    "laws, not on the size of a step, and report no-convergence at the iteration limit. If a tighter tolerance "
+    "changes nothing, look for wrong data instead."
 )
 
 
@@ -108,23 +110,10 @@ def _loads() -> Iterator[Slip]:
             "constant-power-loads", advice.format(name), lambda case, _, zeros=zeros: case.with_rows("load", **zeros)
         )
     advice = "R-L loads are taken as constant powers. Keep them as impedances, or recompute them in each iteration."
-    yield Slip("constant-power-loads", advice, lambda case, _: _as_powers(case))
+    yield Slip("constant-power-loads", advice, lambda case, _: with_power_loads(case))
     advice = "All loads, R-L loads too, draw their nominal power. Recompute each in each iteration."
     zeros = dict.fromkeys(voltage + frequency, 0.0)
-    yield Slip("constant-power-loads", advice, lambda case, _: _as_powers(case).with_rows("load", **zeros))
-
-
-def _as_powers(case: Case) -> Case:
-    loads = []
-    for x in case.impedance_load:
-        s = (
-            len(x.legs)
-            * (1 if x.connection == "delta" else 1 / 3)
-            * case.vn_kv[x.bus] ** 2
-            / complex(x.r_ohm, -x.x_ohm)
-        )
-        loads.append(Load(id=x.id, bus=x.bus, phases=x.phases, connection=x.connection, p_mw=s.real, q_mvar=s.imag))
-    return replace(case, load=(*case.load, *loads), impedance_load=())
+    yield Slip("constant-power-loads", advice, lambda case, _: with_power_loads(case).with_rows("load", **zeros))
 
 
 def _units() -> Iterator[Slip]:
@@ -166,7 +155,8 @@ def _bases() -> Iterator[Slip]:
     yield scaled(f"Both droop gains act {{k:.4g}} times as large as they are. {fix}", gains)
     advice = f"The units' per-unit data are read on a base {{inverse:.4g}} times the right one. {fix}"
     yield scaled(advice, lambda case, k: powers(gains(case, k), 1 / k))
-    yield scaled(f"The per-unit line impedances are {{k:.4g}} times the right ones. {fix}", lines)
+    advice = "The per-unit line impedances are {k:.4g} times the right ones."
+    yield scaled(f"{advice} Their base is kV² / base_mva, with the line-to-line kV.", lines)
     advice = "The reported powers are {k:.4g} times the right ones. Report three-phase MW and Mvar: pu times base_mva."
     yield scaled(advice, result=_scaled_outputs)
     advice = f"Loads are put in per unit on a base {{inverse:.4g}} times the one that the rest is on. {fix}"
@@ -195,6 +185,27 @@ DECOYS = [
         times("dg", "mp_pu"),
         times("dg", "nq_pu"),
         times("dg", "v0_pu"),
+        times("dg", "p0_mw"),
+        times("dg", "q0_mvar"),
+        times("dg", "r_ohm", "x_ohm"),
+        times("impedance_load", "r_ohm"),
+        times("impedance_load", "x_ohm"),
+        times("sgen", "p_mw", "q_mvar"),
+        times("shunt", "p_mw", "q_mvar"),
+        times("line", "c_nf"),
         Case.scaled,
+    )
+]
+DECOYS += [
+    Slip("", "", lambda case, _, table=table, columns=columns: case.with_rows(table, **columns))
+    for table, columns in (
+        *(("dg", {"law": law}) for law in ("inductive", "resistive", "complex")),
+        ("dg", {"mp_pu": lambda x: x.nq_pu, "nq_pu": lambda x: x.mp_pu}),
+        ("dg", {"r_ohm": 0.0, "x_ohm": 0.0}),
+        ("line", {"r_ohm": lambda x: x.x_ohm, "x_ohm": lambda x: x.r_ohm}),
+        ("load", {"alpha": lambda x: x.beta, "beta": lambda x: x.alpha}),
+        ("load", {"kpf": lambda x: x.kqf, "kqf": lambda x: x.kpf}),
+        ("shunt", {"q_mvar": lambda x: -x.q_mvar}),
+        ("sgen", {"p_mw": lambda x: -x.p_mw, "q_mvar": lambda x: -x.q_mvar}),
     )
 ]

@@ -23,7 +23,9 @@ def worst_place(case: Case, point: OperatingPoint, limits: Limits) -> str:
     rows = residual_rows(Equations(case, point), limits)
     worst = max(rows, key=lambda row: row.share)
     if worst.share < 1e-3:
-        return "The voltages and outputs satisfy every equation; look at the rows that fail."
+        return (
+            "Its voltages and outputs satisfy the equations: it is another root of them, or only its losses are wrong."
+        )
     gap = f"{abs(worst.error):.3g} {worst.unit}"
     return f"The equations break worst at {worst.element}: {PLACES[worst.quantity]} is off by {gap}."
 

@@ -15,7 +15,8 @@ from .journal import Journal
 from .tally import Tally
 from .trials import Campaign, Trial
 
-BATCH = 100  # trials to a sandbox, whatever the workers, so that outcomes do not depend on them
+# Trials to a sandbox, and so the most that an interruption loses. It follows from the count, not from the workers.
+SMALLEST_BATCH, LARGEST_BATCH = 10, 100
 
 
 def stress(
@@ -35,10 +36,11 @@ def stress(
     journal = Journal(out, settings, resume)
     campaigns = [Campaign(entrant, seed, tolerances, timeout) for entrant in entrants]
     done, is_whole = Counter(trial.solver for trial in journal), True
+    size = min(max(count // 20, SMALLEST_BATCH), LARGEST_BATCH)
     tasks = (
-        (campaign, range(start, min(start + BATCH, count)))
+        (campaign, range(start, min(start + size, count)))
         for campaign in campaigns
-        for start in range(done[campaign.entrant.name], count, BATCH)
+        for start in range(done[campaign.entrant.name], count, size)
     )
     finished = done.total()
     try:
@@ -52,7 +54,7 @@ def stress(
     tally = Tally([entrant.name for entrant in entrants], journal)
     text, files = _minimal_cases(campaigns, tally) if is_whole else ([], {})
     totals = sum(tally.outcomes.values(), Counter())
-    ok = is_whole and totals["solved"] > 0 and not any(tally.failure(entrant.name) for entrant in entrants)
+    ok = is_whole and all(tally.outcomes[x.name]["solved"] and not tally.failure(x.name) for x in entrants)
     headline = (
         f"{totals.total()} trials: " + (", ".join(f"{n} {kind}" for kind, n in totals.items()) or "none finished") + "."
     )
