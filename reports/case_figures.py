@@ -55,10 +55,14 @@ def _profile(case: Cell, cells: list[Cell]) -> Spec:
         for phase in sorted({bus.get("phase", "") for bus in buses}):
             points = [(str(bus["id"]), bus["vm_pu"]) for bus in buses if bus.get("phase", "") == phase]
             series += _series(f"{label}, phase {phase}" if phase else label, points, "line" if phase else "reference")
+    # Printed columns take their markers from the end of the list, and solvers from its start.
     for column in (column for reference in case["references"] for column in reference["published"]):
         rows = [row for row in column["rows"] if row["quantity"] == "vm" and row["unit"] == "pu"]
         series += _series(
-            f"printed: {column['column']}", [(_terminal(row), row["reference"]) for row in rows], "points"
+            f"printed: {column['column']}",
+            [(_terminal(row), row["reference"]) for row in rows],
+            "points",
+            look=-len(series),
         )
     for key, cell in enumerate(cells):
         if cell["verdict"] == "fail":

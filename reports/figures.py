@@ -104,7 +104,7 @@ def _figure(spec: Spec) -> Figure:
 
 def _plot(axes: Axes, series: Spec, k: int, position: Mapping[str, int], bars: list[int]) -> Any:
     x = np.array([position.get(value, value) for value in series["x"]], dtype=float)
-    y, style, key = np.array(series["y"], dtype=float), series["style"], series.get("key", k)
+    y, style, key = np.array(series["y"], dtype=float), series["style"], series.get("key", series.get("look", k))
     colour = COLOURS[key % len(COLOURS)]
     gid = f"solver-{key}" if "key" in series else None
     if style == "band":

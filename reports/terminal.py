@@ -18,6 +18,7 @@ from .text import (
     declared,
     explanation,
     matrix,
+    numeric_columns,
     offending,
     problems,
     row_cells,
@@ -59,9 +60,9 @@ def print_report(results: Results) -> None:
 
 def print_table(console: Console, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     table, rows = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True), list(rows)
+    numeric = numeric_columns(rows)
     for k, name in enumerate(columns):
-        is_number = any(isinstance(row[k], int | float) for row in rows)
-        table.add_column(Text(clean(name)), justify="right" if is_number else "left", overflow="fold")
+        table.add_column(Text(clean(name)), justify="right" if k in numeric else "left", overflow="fold")
     for row in rows:
         table.add_row(*(value if isinstance(value, Text) else Text(show(value)) for value in row))
     console.print(table)

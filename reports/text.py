@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 Results = Mapping[str, Any]  # what results.json holds
@@ -31,6 +31,11 @@ def show(value: Any, digits: int = 6) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 and digits > 3 else f"{value:.{digits}g}"
     return "" if value is None else clean(value)
+
+
+def numeric_columns(rows: Sequence[Sequence[Any]]) -> set[int]:
+    """The columns to align on the right."""
+    return {k for row in rows for k, value in enumerate(row) if isinstance(value, int | float)}
 
 
 def slug(name: str) -> str:

@@ -114,7 +114,9 @@ def _loosest_tolerance(contender: Contender) -> float:
 def on_two_threads(effort: Effort) -> Finding:
     rows, ratios = [], []
     for name in [name for name, target in FEEDERS.items() if target]:
-        workload = Workload.random(load_case(name), 5 * effort.scenarios)
+        case = load_case(name)
+        # The same work on each feeder, and enough that starting the threads, some milliseconds, is a small part.
+        workload = Workload.random(case, 1000 * effort.scenarios // len(case.bus))
         one, two = (ours(workload, threads=threads) for threads in (1, 2))
         error = max(one.error(TOLERANCE), two.error(TOLERANCE))
         times = effort.time({"1": partial(one.solve, TOLERANCE), "2": partial(two.solve, TOLERANCE)}, len(workload))

@@ -37,7 +37,7 @@ def bench(
     ] = None,
     repeats: Annotated[int, typer.Option(min=1, metavar="N", help="Timed runs of each, after a warm-up.")] = 7,
     scenarios: Annotated[
-        int, typer.Option(min=1, max=200_000, metavar="N", help="Scenarios in a batch of the speed benchmark.")
+        int, typer.Option(min=1, max=100_000, metavar="N", help="Scenarios in a batch of the speed benchmark.")
     ] = 10_000,
     tol: Tolerance = None,
     timeout: Timeout = 60.0,

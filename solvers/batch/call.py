@@ -13,7 +13,7 @@ from .scenarios import Scenarios
 TOLERANCE = 1e-8
 MAX_ITERATIONS = 50
 # Scenarios × nodes in one call of the kernel: a few milliseconds, so that threads end together and Ctrl-C is heard.
-PART = 2**18
+PART = 2**17
 
 
 def solve_batch(
@@ -77,5 +77,6 @@ def check_settings(tolerance: float, **counts: int) -> None:
 
 
 def _parts(count: int, nodes: int, threads: int) -> list[slice]:
-    size = 32 * (min(PART // nodes, count // threads) // 32 + 1)  # whole groups of lanes
+    rounds = count * nodes // (PART * threads) + 1  # each thread gets as many parts, or one would wait for another
+    size = 32 * (count // (rounds * threads) // 32 + 1)  # whole groups of lanes
     return [slice(first, first + size) for first in range(0, count, size)]
