@@ -9,6 +9,7 @@ from typing import Any
 from ..cases.errors import InputError, suggest
 from ..cases.model import Case
 from ..cases.readers.case_file import CaseLike
+from ..reports.text import diagnosis
 from ..solvers.registry import SolverLike
 from .conformance import MEANINGS, Examiner, checks
 from .entrants import TIMEOUT, enter
@@ -45,8 +46,7 @@ class Check:
             head = (
                 f"{result.verdict} on {self.case.name}: {result.message}\nThe check: the solver {MEANINGS[self.name]}."
             )
-            advice = [f"{cause}: {text}" for cause, text in zip(result.causes, result.advice, strict=False)]
-            raise AssertionError("\n".join([head, *(advice or result.advice), *rows, output]).strip())
+            raise AssertionError("\n".join([head, *diagnosis(result.causes, result.advice), *rows, output]).strip())
 
 
 def parametrize_checks(

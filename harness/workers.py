@@ -1,5 +1,6 @@
 """Spreads independent tasks over this machine's cores or a Dask cluster, and returns results in order."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -52,7 +53,17 @@ class Workers:
             try:
                 yield lambda function, items: _in_order(lambda x: pool.submit(function, x), items, 8 * self.jobs)
             finally:
-                pool.shutdown(kill_workers=True)
+                _shut_down(pool)
+
+
+def _shut_down(pool: Any) -> None:
+    """With tasks still queued, as after Ctrl-C, loky's own thread ends on a harmless KeyError. That is not shown."""
+    usual = threading.excepthook
+    threading.excepthook = lambda raised: None if raised.exc_type is KeyError else usual(raised)
+    try:
+        pool.shutdown(kill_workers=True)
+    finally:
+        threading.excepthook = usual
 
 
 def _in_order(submit: Callable[[Any], Any], items: Iterable[Any], depth: int) -> Iterator[Any]:

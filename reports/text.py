@@ -68,15 +68,19 @@ def problems(results: Results) -> list[Cell]:
     cells = [
         cell
         for cell in results.get("cells", ())
-        if cell["fails_run"] and cell["verdict"] in ("fail", "error", "timeout", "no-convergence")
+        if cell["fails_run"] and cell["verdict"] not in ("pass", "unsupported")
     ]
     return sorted(cells, key=lambda cell: (cell["verdict"] != "fail", -max(map(share_of, offending(cell)), default=0)))
 
 
+def diagnosis(causes: Sequence[str], advice: Sequence[str]) -> list[str]:
+    """Each cause with its advice, or the advice alone where no cause is named."""
+    return [f"{cause}: {text}" for cause, text in zip(causes, advice, strict=False)] or list(advice)
+
+
 def explanation(cell: Cell) -> list[str]:
     """What a cell has to say beyond its rows, a sentence or two to a line."""
-    advice = [f"{cause}: {text}" for cause, text in zip(cell["causes"], cell["advice"], strict=False)]
-    lines = [*(advice or cell["advice"]), *cell["notes"]]
+    lines = [*diagnosis(cell["causes"], cell["advice"]), *cell["notes"]]
     if cell["not_checked"]:
         lines.append(f"Not checked: {'; '.join(cell['not_checked'])}.")
     return list(map(clean, lines))

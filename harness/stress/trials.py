@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ...cases.model import Case
 from ...references.derived import Reference
+from ...reports.text import diagnosis
 from ..cells import attempt, judged
 from ..entrants import Entrant
 from ..judge import judge
@@ -74,10 +75,13 @@ class Campaign:
             case, _ = construct(recipe, f"stress-{self.seed}-{failed.trial}")
             tried = attempt(self.entrant, sandbox, case)
         result = judged(self.entrant, case, tried, self.tolerances, witness(case, self.tolerances), ())
-        advice = [f"{cause}: {text}" for cause, text in zip(result.causes, result.advice, strict=False)]
         source = f"droopcheck stress, seed {self.seed}, trial {failed.trial}, shrunk from {failed.buses} buses"
         case = replace(case, title=f"{self.entrant.name}: {failed.outcome}", source=source)
         said = f"On that case, checked against pandapower: {result.verdict}" + f" ({result.message})" * bool(
             result.message
         )
-        return case, [f"{said}.", *(advice or result.advice), *tried.output.splitlines()[-1:] * (tried.point is None)]
+        return case, [
+            f"{said}.",
+            *diagnosis(result.causes, result.advice),
+            *tried.output.splitlines()[-1:] * (tried.point is None),
+        ]
