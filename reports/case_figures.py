@@ -53,7 +53,8 @@ def _profile(case: Cell, cells: list[Cell]) -> Spec:
         buses = reference["point"]["bus"] if reference["point"] else []
         label = reference["tool"] + f", {reference['model']} voltage" * (len(case["references"]) > 1)
         for phase in sorted({bus.get("phase", "") for bus in buses}):
-            points = [(str(bus["id"]), bus["vm_pu"]) for bus in buses if bus.get("phase", "") == phase]
+            own = {bus["id"]: bus["vm_pu"] for bus in buses if bus.get("phase", "") == phase}
+            points = [(str(name), own.get(name)) for name in dict.fromkeys(bus["id"] for bus in buses)]
             series += _series(f"{label}, phase {phase}" if phase else label, points, "line" if phase else "reference")
     # Printed columns take their markers from the end of the list, and solvers from its start.
     for column in (column for reference in case["references"] for column in reference["published"]):

@@ -52,5 +52,4 @@ document.getElementById("filter")?.addEventListener("input", ({ target }) => {
   all(".matrix tbody tr").forEach((row) => (row.hidden = !row.cells[0].textContent.toLowerCase().includes(wanted)));
 });
 addEventListener("hashchange", route);
-document.body.classList.add("routed");
 route();
