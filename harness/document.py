@@ -2,7 +2,7 @@
 
 import math
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
@@ -62,6 +62,11 @@ def document(
     head = {"format": FORMAT, "command": command, "title": title, "ok": ok, "headline": headline}
     head |= {"created": datetime.now(UTC).isoformat(timespec="seconds"), "versions": _versions()}
     return plain(head | parts | {"sections": [asdict(section) for section in sections]})
+
+
+def counted(counts: Mapping[str, int]) -> str:
+    """Outcomes for a headline, passes first: "3 pass, 1 fail"."""
+    return ", ".join(f"{counts[name]} {name}" for name in sorted(counts, key=lambda name: name != "pass"))
 
 
 def plain(value: Any) -> Any:

@@ -12,7 +12,7 @@ import cloudpickle
 from ..cases.errors import InputError
 from ..cases.model import Case, VoltageModel
 from ..solvers.interface import Solver, refusal
-from ..solvers.registry import BUILT_IN, SolverLike, get_solver, split_options
+from ..solvers.registry import SolverLike, get_solver, is_built_in
 from .sandbox import Broken, Sandbox, Source
 
 TIMEOUT = 60.0
@@ -56,7 +56,7 @@ def enter(given: SolverLike, timeout: float = TIMEOUT) -> Entrant:
         source = Source(cloudpickle.dumps(given), str(Path.cwd()), tuple(sys.path))
     except Exception as error:
         raise InputError(f"solver {given!r} cannot be sent to its own process: {error}") from error
-    if not isinstance(given, str) or split_options(given)[0] in BUILT_IN:
+    if not isinstance(given, str) or is_built_in(given):
         declared = declaration(get_solver(given))
     else:
         try:

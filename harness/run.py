@@ -19,7 +19,7 @@ from ..solvers.registry import BUILT_IN, SolverLike
 from .audit import Audited, findings_section
 from .baseline import EXPECTABLE, FAILING, Entry, baseline_of, changes, load_baseline, save_baseline
 from .cells import Batch, run_batch
-from .document import document
+from .document import counted, document
 from .entrants import TIMEOUT, Entrant, enter_all
 from .provenance import describe
 from .published import Claim, claims_for
@@ -57,7 +57,8 @@ def validate(
     given = load_baseline(baseline) if baseline is not None else None
     if seeds > 1 and not any(entrant.is_seeded for entrant in entrants):
         raise InputError("seeds: none of these solvers takes a seed option")
-    variants = {variant.fingerprint: variant for case in chosen for variant in _variants(case, entrants)}
+    by_case = [_variants(case, entrants) for case in chosen]
+    variants = {variant.fingerprint: variant for own in by_case for variant in own}
     claims = claims_for(list(variants.values()), map(load_table, tables))
     repeats = [{"seed": seed} for seed in range(seeds) if seeds > 1]
     total = len(variants) + len(chosen) * sum(1 + len(repeats) * entrant.is_seeded for entrant in entrants)
@@ -85,7 +86,7 @@ def validate(
     parts = {
         "tolerances": asdict(tolerances),
         "solvers": [entrant.to_dict() for entrant in entrants],
-        "cases": [describe(_variants(case, entrants), witnesses, claims, tolerances) for case in chosen],
+        "cases": [describe(own, witnesses, claims, tolerances) for own in by_case],
         "cells": cells,
         "baseline": None if baseline is None else os.path.basename(baseline),  # noqa: PTH119
         "changes": differences,
@@ -107,7 +108,7 @@ def outcome(
     counts = Counter(cell["verdict"] + " (expected)" * bool(cell["reason"]) for cell in cells)
     counts += Counter(f"{x['change']} against the baseline" for x in differences if x["change"] in FAILING)
     counts += Counter({"fail, error or timeout under other seeds": wrong_seeds})
-    summary = ", ".join(f"{count} {name}" for name, count in sorted(counts.items(), key=lambda x: x[0] != "pass"))
+    summary = counted(counts)
     if all(cell["verdict"] == "unsupported" for cell in cells):
         return False, f"Nothing was checked: {summary}."
     return not (regressed or wrong_seeds or any(cell["fails_run"] for cell in cells)), f"{summary}."
@@ -115,9 +116,9 @@ def outcome(
 
 def load_cases(given: Any) -> list[Case]:
     """One case, several, or None for the built-in ones. All their problems are told at once."""
-    sources = (
-        list_cases() if given is None else [given] if isinstance(given, str | os.PathLike | Case | Mapping) else given
-    )
+    if given is None:
+        given = list_cases()
+    sources = [given] if isinstance(given, str | os.PathLike | Case | Mapping) else given
     cases: dict[str, Case] = {}
     problems = []
     for source in sources:

@@ -6,7 +6,7 @@ from ..cases.model import Case, VoltageModel
 from ..cases.point import OperatingPoint
 from ..references.derived import reference
 from ..solvers.newton import newton
-from ..solvers.registry import BUILT_IN, SolverLike, get_solver, split_options
+from ..solvers.registry import SolverLike, get_solver, is_built_in
 from .cells import cell
 from .certificate import certify, is_certifiable
 from .compare import Aligned, align
@@ -76,7 +76,7 @@ def _solve(case: Case, solver: SolverLike, timeout: float) -> tuple[Attempt, Vol
         found = reference(case)
         note = f"note: {'stored' if found.is_stored else 'live'} result of {found.tool} {found.version}."
         return Attempt(found.point, output=note), None, 1.0
-    if isinstance(solver, str) and split_options(solver)[0] in BUILT_IN:
+    if is_built_in(solver):
         own = get_solver(solver)
         return Attempt(own(case)), own.model, own.accuracy
     entrant = enter(solver, timeout)

@@ -60,6 +60,11 @@ def get_solver(given: SolverLike) -> Solver:
     return get_solver(found).using(**options)
 
 
+def is_built_in(given: SolverLike) -> bool:
+    """Whether this names one of our own solvers, with any options, and so runs no user's code."""
+    return isinstance(given, str) and split_options(given)[0] in BUILT_IN
+
+
 def split_options(spec: str) -> tuple[str, dict[str, Any]]:
     target, *settings = re.split(r",\s*(?=[A-Za-z_]\w*=)", spec)
     return target, {key: _literal(value) for key, _, value in (setting.partition("=") for setting in settings)}

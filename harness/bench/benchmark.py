@@ -8,7 +8,7 @@ from typing import Literal
 from ...cases.errors import InputError
 from ...cases.readers.case_file import CaseLike
 from ...solvers.registry import BUILT_IN, SolverLike
-from ..document import Document, document
+from ..document import Document, counted, document
 from ..entrants import TIMEOUT, enter_all
 from ..rows import DEFAULT, Tolerances
 from ..run import load_cases
@@ -77,6 +77,5 @@ def _speed_outcome(findings: list[Finding]) -> tuple[bool, str]:
 
 def _contest_outcome(results: list[Result]) -> tuple[bool, str]:
     counts = Counter(result.trial.outcome for result in results if result.setting is None)
-    summary = ", ".join(f"{count} {name}" for name, count in sorted(counts.items(), key=lambda x: x[0] != "pass"))
     is_ok = bool(counts["pass"] or counts["inexact"]) and not (counts["fail"] or counts["error"])
-    return is_ok, f"Solvers: {summary}."
+    return is_ok, f"Solvers: {counted(counts)}."

@@ -1,7 +1,6 @@
 """Solvers compared: time and iterations on each case, work against precision, and a performance profile."""
 
 import math
-import re
 import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -117,7 +116,7 @@ def _work_precision(case: str, results: Sequence[Result]) -> Figure:
         errors = [max(x.error or 0, PRECISION) for x in trials]
         label = solver if trials else f"{solver} (no answer)"
         series.append(Series(label, times, errors, "points" if len(trials) == 1 else "line"))
-    name = "work-precision-" + re.sub(r"[^\w-]", "_", case)
+    name = f"work-precision-{case}"
     return Figure(name, f"{case}: work and precision", "Time (ms)", "True error (pu)", series, x_log=True, y_log=True)
 
 
