@@ -125,6 +125,8 @@ def _plot(axes: Axes, series: Spec, k: int, position: Mapping[str, int], bars: l
     look: Any = {"color": colour, "marker": MARKERS[key % len(MARKERS)], "markerfacecolor": "none", "gid": gid}
     look |= {"markersize": 4.5 if len(x) < 300 or style != "points" else 2.5, "markeredgewidth": 0.9}
     if style == "points":
+        if len(x) == 1:  # a marked point, such as a chosen design, must stand out from a cloud of others
+            look |= {"markersize": 7, "markerfacecolor": colour, "markeredgecolor": "black"}
         return axes.plot(x, y, linestyle="none", **look)[0]
     every = max(1, math.ceil(len(x) / 12))
     look |= {"linestyle": DASHES[key % len(DASHES)], "linewidth": 1, "markevery": (key % every, every)}
