@@ -16,7 +16,7 @@ Document = dict[str, Any]
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are text, numbers or None. It is also saved as ``name``.csv."""
+    """Cells are text, numbers or None. It is also saved as ``name``.csv. A last column "Remark" is shown below."""
 
     name: str
     title: str

@@ -23,6 +23,7 @@ from .text import (
     problems,
     row_cells,
     show,
+    split_remarks,
     tally,
 )
 
@@ -52,7 +53,11 @@ def print_report(results: Results) -> None:
                 console.print(clean(paragraph), soft_wrap=not console.is_terminal)
         for table in tables:
             console.print(f"\n{clean(table['title'])}", style="italic")
-            print_table(console, table["columns"], table["rows"][:TABLE_ROWS])
+            columns, rows, remarks = split_remarks(table["columns"], table["rows"][:TABLE_ROWS])
+            print_table(console, columns, rows)
+            for row, remark in zip(rows, remarks, strict=True):
+                if remark:
+                    console.print(f"  {show(row[0])}: {show(remark)}", soft_wrap=not console.is_terminal)
             _print_rest(console, len(table["rows"]) - TABLE_ROWS, "rows")
     word, colour = ("PASSED", "green") if results["ok"] else ("FAILED", "red")
     console.print(Text.assemble("\n", (word, f"bold {colour}"), " ", clean(results["headline"])), soft_wrap=True)

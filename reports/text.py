@@ -38,6 +38,13 @@ def numeric_columns(rows: Sequence[Sequence[Any]]) -> set[int]:
     return {k for row in rows for k, value in enumerate(row) if isinstance(value, int | float)}
 
 
+def split_remarks(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> tuple[Sequence[str], list, list]:
+    """The columns and rows without a last column named Remark, which is too wide to stand beside them; and its text."""
+    if columns[-1] != "Remark":
+        return columns, list(rows), [""] * len(rows)
+    return columns[:-1], [row[:-1] for row in rows], [row[-1] for row in rows]
+
+
 def slug(name: str) -> str:
     """A name that is safe for a file on any system."""
     return re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:80].lower() or "unnamed"

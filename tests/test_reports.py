@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from faulty import nudged
 
 from droopcheck.cases import load_case
 from droopcheck.harness import validate
+from droopcheck.harness.document import Section, Table, document
 from droopcheck.reports import print_report, write_report
 from droopcheck.solvers import solve, solver
 
@@ -44,6 +46,17 @@ def test_the_terminal_shows_only_offending_rows_worst_first(results, capsys):
     assert "abdullah-37-icde (fitted)" in text
     assert "bus 3" in next(line for line in text.splitlines() if line.startswith("pandapower"))
     assert "f_hz" not in text
+
+
+def test_a_remark_is_shown_below_its_row_and_saved_beside_it(tmp_path, capsys):
+    table = Table("designs", "Designs", ["Design", "Bus", "Remark"], [["ours", 13, "<b>held"], ["none", None, ""]])
+    results = document("study", "Study", True, "Done.", [Section("Designs", tables=[table])])
+    print_report(results)
+    assert [line for line in capsys.readouterr().out.splitlines() if ":" in line] == ["  ours: <b>held"]
+    write_report(results, tmp_path)
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert re.findall('<tr class="remark">(.*)</tr>', page) == ['<td colspan="2">&lt;b&gt;held</td>']
+    assert "ours,13,<b>held" in (tmp_path / "designs.csv").read_text(encoding="utf-8")
 
 
 def test_junit(out):
