@@ -25,8 +25,8 @@ def to_pandapower(case: CaseLike, point: OperatingPoint | None = None) -> Any:
 def write_results(net: Any, case: CaseLike, point: OperatingPoint | None = None) -> None:
     """Fill the ``res_*`` tables of the net that ``case`` was read from, and add ``res_dg`` and ``res_f_hz``.
 
-    The net's input tables stay as they are. The grid connection shows no power. If ``runpp`` on the net
-    does not bear the point out, nothing is written and ``InputError`` says so.
+    The net's input tables stay as they are. The loads are the case's, and the grid connection shows no power. If
+    ``runpp`` on the net does not then bear the point out, nothing is written and ``InputError`` says so.
     """
     from .frozen_net import results_in
 

@@ -11,7 +11,7 @@ import pandapower as pp
 from ..cases.errors import InputError
 from ..cases.model import Case, Dg, Id, Line, Load, Trafo
 from ..cases.point import OperatingPoint
-from ..cases.readers.pandapower_net import from_live
+from ..cases.readers.pandapower_net import ELEMENTS, from_live
 from .devices import Devices
 from .pandapower_elements import create_lines, create_trafos, is_short, retune, run_from, runpp_tolerance
 
@@ -88,6 +88,7 @@ class _Frozen:
         net.bus["in_service"] = net.bus.index.isin(list(self.index))
         net.bus.loc[list(self.index), "vn_kv"] = [self.case.vn_kv[bus] for bus in self.index]
         net.ext_grid["in_service"] = net.gen["in_service"] = False
+        self._clear_dead_ends(present)
         net.user_pf_options = {"switch_rx_ratio": 2 / w}
         net.switch["z_ohm"] *= math.hypot(2, w) / math.sqrt(5)
         net.impedance[["xft_pu", "xtf_pu"]] *= w
@@ -103,6 +104,19 @@ class _Frozen:
         for _, row, power in self.devices:
             if isinstance(row, Load) and ("load", row.id) in present:
                 self._set_load(row.id, power)
+
+    def _clear_dead_ends(self, present: Container[tuple[str, Id]]) -> None:
+        """runpp makes buses of its own for some things that are switched off, and cannot start those from ours."""
+        net = self.net
+        for table in set(net) - set(ELEMENTS):
+            if "in_service" in getattr(net[table], "columns", ()):
+                net[table] = net[table].iloc[:0]
+        is_idle = net.switch.et == "t3"
+        for line in (line for line in self.case.line if line.open_end and ("line", line.id) in present):
+            if (bus := net.line.loc[line.id, end := f"{line.open_end}_bus"]) not in self.index:
+                net.line.loc[line.id, end] = self._ends(line)[line.open_end == "to"]
+                is_idle |= (net.switch.et == "l") & (net.switch.element == line.id) & (net.switch.bus == bus)
+        net.switch = net.switch[~is_idle].copy()
 
     def _set_load(self, label: Id, power: complex) -> None:
         match str(label).split():

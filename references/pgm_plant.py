@@ -6,27 +6,29 @@ from typing import Any
 import numpy as np
 from power_grid_model import LoadGenType, PowerGridModel, initialize_array
 from power_grid_model.errors import PowerGridError  # pyright: ignore[reportPrivateImportUsage]
+from scipy.cluster.hierarchy import DisjointSet
 
 from ..cases.model import PHASE_TURN, Case
 from .devices import Devices
 from .outer_loop import Flow, NetworkFailed
 
 TOLERANCE = 1e-13  # in pu
+IDLE_OHM, OPEN_OHM = 1.0, 1e15
 _LOWER = {"aa": (0, 0), "ba": (1, 0), "bb": (1, 1), "ca": (2, 0), "cb": (2, 1), "cc": (2, 2)}
 _TURN = np.array([PHASE_TURN[phase] for phase in "abc"])
 
 
 class PgmPlant:
-    """The tool knows three-phase lines and wye loads only. A lateral's absent phases are therefore idle,
-    uncoupled conductors, and every device is given as the wye currents it drew at the last voltages."""
+    """The tool knows three-phase lines and wye loads only. A line's absent phases are therefore uncoupled
+    conductors that carry no current, and every device is given as the wye currents it drew at the last voltages."""
 
     def __init__(self, case: Case) -> None:
         self.case, self.devices = case, Devices(case)
         self.node = node = {bus.id: k for k, bus in enumerate(case.bus)}
         self.kv = [bus.vn_kv for bus in case.bus]
         ends, matrices, terminals = [], [], []
-        for line in case.line:
-            rxc = np.array([np.eye(3), np.eye(3), np.zeros((3, 3))])
+        for line, absent in zip(case.line, np.transpose([_absent_ohms(case, p) for p in "abc"]), strict=True):
+            rxc = np.array([np.diag(absent), np.diag(absent), np.zeros((3, 3))])
             rxc[np.ix_(range(3), *[["abc".index(p) for p in line.phases]] * 2)] = line.phase_matrices()
             ends.append((node[line.from_bus], node[line.to_bus]))
             matrices.append(rxc)
@@ -108,3 +110,12 @@ class PgmPlant:
             loss += entering.sum()
         voltage = np.array([self.v[self.node[bus], "abc".index(phase)] for bus, phase in self.case.terminals])
         return Flow(delivered[self.slacks], vm_pu[self.slack_of_unit], voltage, complex(loss))
+
+
+def _absent_ohms(case: Case, phase: str) -> list[float]:
+    """What stands for this phase in each line that lacks it: an open circuit, or one idle feed to a bus without it."""
+    joined = DisjointSet(case.vn_kv)
+    for line in case.line:
+        if phase in line.phases:
+            joined.merge(*line.ends)
+    return [IDLE_OHM if joined.merge(*line.ends) else OPEN_OHM for line in case.line]

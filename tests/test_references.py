@@ -6,10 +6,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 from networks import LINE, LINES, LOAD, UNIT, gap, grid, offences, random_case, solved, tightly_limited, tiny
-from networks_pandapower import random_net, runpp, small_net
+from networks_pandapower import CABLE, random_net, runpp, small_net
 
 from droopcheck.cases import InputError, load_case, not_converged
 from droopcheck.cases.topology import FEATURES, features
@@ -164,6 +165,16 @@ def test_results_are_written_back_whatever_the_net_holds_and_the_case_adds(seed)
     for trafo in (trafo for trafo in case.trafo if trafo.open_end):
         angles = net.res_trafo.loc[trafo.id]
         assert angles.va_hv_degree - angles.va_lv_degree == pytest.approx(trafo.windings()[2], abs=0.05)
+
+
+def test_results_are_written_back_beside_parts_that_are_switched_off():
+    net = small_net()
+    net.trafo["shift_degree"] = 150.0
+    pp.create_line_from_parameters(net, 3, pp.create_bus(net, 0.4, in_service=False), **CABLE)
+    pp.create_xward(net, 7, 0, 0, 0, 0, 1, 1, 1, in_service=False)
+    write_results(net, case := islanded(net), point := solved(case))
+    assert net.res_bus.vm_pu.dropna().to_dict() == pytest.approx(point.bus.vm_pu.to_dict(), abs=1e-8)
+    assert len(net.xward) == 1
 
 
 def test_a_point_that_the_net_does_not_give_is_not_written():

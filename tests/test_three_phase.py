@@ -47,6 +47,19 @@ def test_power_grid_model_agrees_with_abfs(case):
     assert not offences(case, point)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"line": [*LINES, LATERAL, LATERAL | {"phases": "c"}], "load": [{"bus": 4, "phases": "b", "p_kw": 200}]},
+        {"line": [*LINES, LATERAL | {"to_bus": 1}]},
+    ],
+    ids=["two laterals side by side", "a single-phase tie"],
+)
+def test_a_phase_that_a_line_lacks_carries_nothing_in_the_reference(changes):
+    case = load_case(tiny(**changes))
+    assert gap(case, reference(case).point, solved(case)) < 1e-7
+
+
 def test_those_cases_hold_every_kind_of_element():
     lines = [line for case in SWEEPABLE for line in case.line]
     assert {len(line.phases) for line in lines} == {1, 2, 3}
@@ -111,6 +124,11 @@ def test_a_matrix_follows_the_order_of_its_phases_in_every_written_form():
     first, second = (load_case(with_line(line, load=loads)) for line in (TWO, turned))
     assert first.terminals[-2:] == ((4, "a"), (4, "c"))
     assert gap(first, solved(first), solved(second)) < 1e-12
+
+
+def test_a_matrix_may_be_an_array():
+    as_array = TWO | {"r_matrix_ohm": np.array(TWO["r_matrix_ohm"])}
+    assert load_case(with_line(as_array)).line == load_case(with_line(TWO)).line
 
 
 def test_a_matrix_in_a_table_file_takes_its_decimal_mark(tmp_path):

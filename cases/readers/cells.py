@@ -71,6 +71,8 @@ def parse_matrix(value: Any, table: Table | None) -> tuple[tuple[float, ...], ..
     if isinstance(value, str):
         number = (table or Table("", {}, [], ".")).number
         value = [[float(number(cell)) for cell in row.split()] for row in re.split("[;|]", value)]
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
     if not isinstance(value, list | tuple) or not all(isinstance(row, list | tuple) for row in value):
         raise ValueError("a matrix is a list of rows, or text such as '1 2; 2 1'")
     rows = [[parse_number(cell) for cell in row] for row in value]
