@@ -46,6 +46,15 @@ class OperatingPoint:
     loss_mw: float | None = None
     loss_mvar: float | None = None
 
+    def __post_init__(self) -> None:
+        for labels, names in (("terminals", ("vm_pu", "va_degree")), ("dg_bus", ("p_mw", "q_mvar"))):
+            rows = len(getattr(self, labels))
+            for name in names:
+                values = np.asarray(getattr(self, name))
+                if values.ndim != 1 or len(values) > rows or values.dtype.kind == "c":
+                    found = f"{values.dtype.name} of shape {values.shape}"
+                    raise InputError(f"{name} must be a real number for each of the {rows} in {labels}, not {found}")
+
     def __repr__(self) -> str:
         detail = f"f_hz={self.f_hz}" if self.converged else self.message
         return f"<OperatingPoint {self.status}, iterations={self.iterations}, {detail}>"

@@ -14,7 +14,7 @@ from ..cases.model import Case
 from ..cases.point import OperatingPoint, finite
 from .certificate import CHECK as CERTIFICATE
 from .certificate import certify, condensed, is_certifiable
-from .compare import Aligned, align, compare, turned_to, worst_share
+from .compare import BY_BUS, BY_UNIT, Aligned, align, compare, turned_to, worst_share
 from .published import Claim, compare_published
 from .rows import DEFAULT, UNITS, Limits, Row, Tolerances, widened
 from .witness import Witness, witness
@@ -26,6 +26,7 @@ Verdict = Literal["pass", "fail", "no-convergence", "unsupported", "error", "tim
 NEEDED = {"vm_pu": "voltage magnitudes", "va_degree": "voltage angles", "f_hz": "frequency"}
 NEEDED |= {"p_mw": "the units' P", "q_mvar": "the units' Q"}
 OPTIONAL = {"loss_mw": "active losses", "loss_mvar": "reactive losses"}
+MISSING = "missing from the result"
 ROW_COLUMNS = ["check", "quantity", "element", "unit", "value", "reference", "error", "tolerance", "share", "outcome"]
 
 
@@ -116,13 +117,16 @@ def judge(
         if against.point is not None:
             point = turned_to(case, point, against.point)
             compared = _against_reference(case, point, against, limits, aligned, leeway)
+        slack = leeway.limits(limits) if accuracy > 1 or leeway.rounding else None
         if certifies and is_certifiable(point):
             rows += condensed(certify(case, point, leeway.limits(limits)))
-            slack = leeway.limits(limits) if accuracy > 1 or leeway.rounding else None
             rows += [row for claim in claims for row in compare_published(claim, point, slack)]
         else:
             not_checked.append("the certificate, which needs every voltage, angle and output, and the frequency")
-            not_checked += [claim.label for claim in claims]
+            for claim in claims:
+                printed = compare_published(claim, _padded(point), slack)
+                rows += (known := [row for row in printed if not math.isnan(row.value)])
+                not_checked += [f"{'part of ' * bool(known)}{claim.label}"] * (len(known) < len(printed) or not known)
             rows += _unphysical(aligned, leeway) if not compared else []
     rows = compared + rows
     share = worst_share(compared) if compared else None
@@ -135,11 +139,20 @@ def judge(
     return Judgement("pass", point, rows, point.message, not_checked, share)
 
 
+def _padded(point: OperatingPoint) -> OperatingPoint:
+    """With NaN for each quantity that it lacks, so that whatever follows from one is NaN too."""
+    sizes = dict.fromkeys(BY_BUS, len(point.terminals)) | dict.fromkeys(BY_UNIT, len(point.dg_bus))
+    absent = {name: np.full(size, np.nan) for name, size in sizes.items() if not len(getattr(point, name))}
+    return replace(point, f_hz=point.f_hz or math.nan, **absent)
+
+
 def _completeness(aligned: Aligned, leeway: Leeway) -> tuple[list[Row], list[str]]:
     rows = [_flaw("row", name, "", "not in the case, or given twice") for name in aligned.strangers]
     absent = [name for name in NEEDED | OPTIONAL if not aligned.gives(name)]
     if not leeway.quantities:
         rows += [_flaw(name, "system", UNITS[name], "not given") for name in absent if name in NEEDED]
+    if not leeway.rows:
+        rows += [_flaw(name, "system", UNITS[name], MISSING) for name in absent if (name, "system") in leeway.blanks]
     not_checked = [(NEEDED | OPTIONAL)[name] for name in absent]
     cells = {f"{quantity} at {element}" for quantity, element in leeway.blanks if element not in aligned.missing}
     if leeway.rows and (skipped := sorted(aligned.missing | cells, key=lambda name: (len(name), name))):
@@ -155,7 +168,7 @@ def _against_reference(
     for row in compare(against.tool, case, point, against.point, limits):
         is_absent = row.element in aligned.missing or (row.quantity, row.element) in leeway.blanks
         if is_absent or (row.quantity == "unbalance_percent" and math.isnan(row.value)):
-            rows += [] if leeway.rows else [replace(row, note="missing from the result")]
+            rows += [] if leeway.rows else [replace(row, note=MISSING)]
         elif (digit := leeway.rounding.get((row.quantity, row.element), 0)) > row.tolerance:
             rows.append(replace(row, tolerance=digit, note="tolerance: its last printed digit"))
         elif row.quantity == "unbalance_percent":

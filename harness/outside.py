@@ -9,7 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from ..cases.errors import InputError
+from ..cases.errors import InputError, listing
 from ..cases.model import Case
 from ..cases.point import OperatingPoint
 from ..cases.readers.case_file import CaseLike, load_case
@@ -18,7 +18,7 @@ from ..cases.readers.result_table import Printed, read_result_table
 from ..references.tables import last_digit, load_table
 from .compare import BY_BUS, BY_UNIT, align, values
 from .diagnosis import diagnosed
-from .judge import Judgement, Leeway, judge
+from .judge import MISSING, Judgement, Leeway, judge
 from .published import extra_claims
 from .rows import DEFAULT, UNITS, Tolerances
 from .witness import witness
@@ -61,12 +61,14 @@ def check(
     ]
     claims = [claim for claim in claims if claim.case.fingerprint == case.fingerprint]
     outcome = judge(case, point, tolerances, against=against, claims=claims, leeway=allowed)
-    if outcome.verdict == "fail" and not rounded and _is_only_rounded(case, point, tolerances, leeway(True)):
+    if flat := sorted(_flat(case, printed) & {row.quantity for row in outcome.offending}):
+        notes.append(f"{listing(flat)}: it has a flat start's value, as if it had never been worked out.")
+    if not (outcome or rounded or flat) and _is_only_rounded(case, point, tolerances, leeway(True)):
         hint = "It is right to its printed digits, which are coarser than the tolerances; --rounded accepts that."
         outcome = replace(outcome, advice=[hint])
     else:
         outcome = diagnosed(outcome, case, against, allowed.limits(limits))
-    if any(row.note == "missing from the result" for row in outcome.offending):
+    if any(row.note == MISSING for row in outcome.offending):
         notes.append("If buses, units or cells are left out on purpose, --partial checks the rest.")
     if allowed.rounding:
         notes.append("Tolerances follow the printed digits: " + _widened(allowed) + ".")
@@ -127,16 +129,37 @@ def _by_element(
 
 
 def _blanks(case: Case, printed: Mapping[str, Any]) -> frozenset[tuple[str, str]]:
-    return frozenset(key for key, value in _by_element(case, printed, lambda *_: 0.0).items() if math.isnan(value))
+    """The empty cells. A column of nothing else, which is how pandas saves NaN, stands as one of the system."""
+    cells = _by_element(case, printed, lambda *_: 0.0)
+    empty = set(printed.get("headed", ())) - {quantity for quantity, _ in cells}
+    return frozenset([*(key for key, value in cells.items() if math.isnan(value)), *((x, "system") for x in empty)])
+
+
+def _columns(printed: Mapping[str, Any]) -> dict[str, list[Printed]]:
+    columns = defaultdict(list)
+    _each_number(printed, lambda quantity, x: columns[quantity].append(x) if x.digits.is_finite() else None)
+    return columns
+
+
+def _flat(case: Case, printed: Mapping[str, Any]) -> set[str]:
+    """The quantities given only as 0, 1.0 or 50.0: what a program prints of a number that it never worked out."""
+    start = {"vm_pu": 1.0, "f_hz": case.f_hz}
+
+    def is_flat(quantity: str, x: Printed) -> bool:
+        digit = last_digit(x.digits)
+        return digit > 0.05 and abs(x.value - start.get(quantity, 0)) < digit * x.size / 2
+
+    return {quantity for quantity, column in _columns(printed).items() if all(is_flat(quantity, x) for x in column)}
 
 
 def _rounding(case: Case, printed: Mapping[str, Any], coarsest: Tolerances | None) -> dict[tuple[str, str], float]:
     """One unit of each number's last digit, by quantity and element."""
-    columns = defaultdict(list)
-    _each_number(printed, lambda quantity, x: columns[quantity].append(x.digits) if x.digits.is_finite() else None)
+    columns = {quantity: [_as_meant(x.digits) for x in column] for quantity, column in _columns(printed).items()}
     if coarsest and any(_significant(x) >= UNROUNDED_DIGITS for column in columns.values() for x in column):
         return {}
-    caps = coarsest.limits(case) if coarsest else dict.fromkeys(UNITS, math.inf)
+    caps = (
+        coarsest.limits(case) | dict.fromkeys(_flat(case, printed), 0.0) if coarsest else dict.fromkeys(UNITS, math.inf)
+    )
     last = {quantity: _precision(column) for quantity, column in columns.items()}
 
     def digit(quantity: str, x: Printed) -> float:
@@ -152,6 +175,11 @@ def _precision(column: list[Decimal]) -> Callable[[Decimal], float]:
     if sum(last_digit(x) == finest for x in column if x) >= sum(_significant(x) == longest for x in column if x):
         return lambda _: finest
     return lambda x: 10.0 ** (x.adjusted() - longest + 1) if x else finest
+
+
+def _as_meant(number: Decimal) -> Decimal:
+    """490.09999999999997 is 490.1, after a change of unit in floating point."""
+    return Decimal(f"{float(number):.14g}") if _significant(number) > 15 else number
 
 
 def _significant(number: Decimal) -> int:

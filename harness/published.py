@@ -140,7 +140,7 @@ def _rows(claim: Claim, measured: "_Measured", slack: Limits, audit: bool) -> It
 
 @dataclass
 class _Measured:
-    """What a table may print, taken from a whole, aligned point."""
+    """What a table may print, taken from an aligned point. What depends on a NaN is NaN."""
 
     claim: Claim
     point: OperatingPoint
@@ -155,10 +155,13 @@ class _Measured:
     def of(self, quantity: str) -> dict[str, float]:
         case, point = self.claim.case, self.point
         buses, units = list(case.vn_kv), [unit.bus for unit in case.dg]
-        if quantity in ("vm", "va", "unit_vm", "unit_va"):
-            at, v = (units, self.nodes[case.per_unit().dg.node]) if "unit" in quantity else (buses, point.voltage)
+        if quantity == "vm":
+            return dict(zip(map(str, buses), point.vm_pu.tolist(), strict=True))
+        if quantity in ("va", "unit_vm", "unit_va"):
+            turns = np.exp(1j * np.radians(point.va_degree))
+            at, v = (units, self.nodes[case.per_unit().dg.node]) if "unit" in quantity else (buses, turns)
             voltage = dict(zip(map(str, at), v, strict=True))
-            every = dict(zip(map(str, buses), point.voltage, strict=True)) | voltage
+            every = dict(zip(map(str, buses), turns, strict=True)) | voltage
             origin = every[str(self.claim.column.angle_reference or case.reference_bus)]
             return {
                 bus: float(abs(x) if quantity.endswith("vm") else np.angle(x / origin, deg=True))
@@ -170,6 +173,7 @@ class _Measured:
             return _totals(zip(units, getattr(point, column), strict=True))
         if quantity in ("load_p", "load_q"):
             return _totals((load.bus, getattr(load, column)) for load in loads)
+        weakest = None if np.isnan(point.vm_pu).any() else buses[point.vm_pu.argmin()]
         value = {
             "f": lambda: point.f_hz,
             "loss_p": lambda: point.loss_mw,
@@ -179,7 +183,7 @@ class _Measured:
             "total_load_p": lambda: sum(load.p_mw for load in loads),
             "total_load_q": lambda: sum(load.q_mvar for load in loads),
             "min_vm": point.vm_pu.min,
-            "min_vm_bus": lambda: bus if isinstance(bus := buses[point.vm_pu.argmin()], int) else math.nan,
+            "min_vm_bus": lambda: weakest if isinstance(weakest, int) else math.nan,
             "max_voltage_error": abs(point.vm_pu - 1).max,
             "total_voltage_error": abs(point.vm_pu - 1).sum,
             "min_vsi": lambda: stability_index(case.per_unit(), self.nodes, (point.f_hz or 0) / case.f_hz).min(),

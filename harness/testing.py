@@ -59,7 +59,7 @@ def parametrize_checks(
 ) -> Any:
     """A pytest mark that gives a test function an argument ``check``, once for each case and check.
 
-    Ids read ``six-bus-accurate``. ``expected_failures`` maps ids, or patterns such as ``kumar-38-*``, to
+    Ids read ``six-bus-accurate``. ``expected_failures`` maps ids, or patterns such as ``kumar-*-accurate``, to
     reasons. They are strict: such a test fails once it passes.
     """
     import pytest

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import openpyxl
 import pytest
@@ -161,6 +162,8 @@ def test_three_phases(checked):
         ("bus,f_hz", "1,59.9\n2,59.8", "differs from its value in an earlier row"),
         ("bus,PSCAD", "1,0.96", "holds no results"),
         ("vm_pu,va_degree", "0.96,0", "has no bus"),
+        ("bus,Vmeas (pu),Angle (deg)", "1,0.5,0", "column 'Vmeas .pu.': if it holds the voltages, name it"),
+        ("bus,Va (kV)", "1,0.12", "it is of phase a, but the case is balanced"),
     ],
 )
 def test_what_cannot_be_read_for_certain_is_refused(checked, header, row, message):
@@ -216,3 +219,59 @@ def test_json_that_is_not_read_is_named():
     assert "key 'gen'" in check(CASE, {"f_hz": RIGHT.f_hz, "gen": [{"p_mw": 99}]}).not_checked
     with pytest.raises(InputError, match="neither vm_pu nor va_degree"):
         check(CASE, {"f_hz": RIGHT.f_hz, "bus": [{"id": 1, "vm": 0.5}]})
+
+
+def test_a_diverged_result_that_pandas_saved_does_not_pass(checked):
+    header, rows = "bus,vm_pu,va_degree,f_hz", [f"{bus},,,{RIGHT.f_hz}" for bus, _, _ in BUSES]
+    assert {row.quantity for row in checked(header, rows).offending} == {"vm_pu", "va_degree"}
+    assert "voltage magnitudes" in checked(header, rows, partial=True).not_checked
+
+
+@pytest.mark.parametrize(("row", "quantity"), [("Frequency (Hz),60.0", "f_hz"), ("Loss (kW),0", "loss_mw")])
+def test_the_value_of_a_flat_start_is_not_taken_as_rounded(checked, row, quantity):
+    case = load_case("six-bus").scaled(0.25)  # so light a load that both are within a digit of the truth
+    rows = [*(f"{bus},{vm:.4f}" for bus, vm in enumerate(solve(case).vm_pu, 1)), row]
+    assert checked("bus,vm_pu", rows, case, rounded=True)
+    result = checked("bus,vm_pu", rows, case)
+    assert [row.quantity for row in result.offending] == [quantity]
+    assert "flat start" in result.notes[0] and "--rounded" not in result.advice[0]
+
+
+def test_the_noise_of_floating_point_is_no_printed_digit(checked):
+    rows = [f"{bus},{vm:.4f}{'000000000001' * (bus == 2)}" for bus, vm, _ in BUSES]
+    assert checked("bus,vm_pu", rows)
+
+
+def test_a_partial_result_meets_what_it_can_of_a_table():
+    magnitudes = {"bus": [{"id": bus, "vm_pu": vm} for bus, vm, _ in BUSES]}
+    result = check(CASE, magnitudes, tables=["kumar-2022-table-3"])
+    assert result
+    assert set(result.table.query("check == 'kumar-2022-table-3:PSCAD'").quantity) == {"vm"}
+    assert "part of kumar-2022-table-3:PSCAD" in result.not_checked
+    heavier = CASE.scaled(1.2)
+    magnitudes = {"bus": [{"id": bus, "vm_pu": vm} for bus, vm in enumerate(solve(heavier).vm_pu, 1)]}
+    assert check(heavier, magnitudes) and not check(heavier, magnitudes, tables=["kumar-2022-table-3"])
+
+
+def test_a_total_under_the_units_and_a_time_series_of_frequency_alone(checked):
+    assert checked("DG,P (MW)", [*(f"DG{k},{p}" for k, p in enumerate(RIGHT.p_mw, 1)), "Total,1"])
+    assert checked("Time (s),f (Hz)", ["0,60", f"1,{RIGHT.f_hz}"])
+    assert not checked("Time (s),f (Hz)", [f"0,{RIGHT.f_hz}", "1,60"])
+
+
+def test_phases_as_numbers_as_columns_and_under_a_merged_bus(checked, tmp_path):
+    case = load_case("six-bus-unbalanced")
+    table = solve(case).bus
+    table.to_excel(tmp_path / "merged.xlsx")
+    assert check(case, tmp_path / "merged.xlsx")
+    assert checked("bus,phase,vm_pu", [f"{bus},{'_abc'.index(p)},{vm}" for (bus, p), vm in table.vm_pu.items()], case)
+    rows = table.unstack().to_csv(header=False).split()
+    assert checked("bus,Va (pu),Vb (pu),Vc (pu),Angle A (deg),Angle B (deg),Angle C (deg)", rows, case)
+    assert checked("bus,vm_a_pu,vm_b_pu,vm_c_pu,va_a_degree,va_b_degree,va_c_degree", rows, case)
+    assert not checked("bus,vm_b_pu,vm_a_pu,vm_c_pu,va_a_degree,va_b_degree,va_c_degree", rows, case)
+
+
+@pytest.mark.parametrize("values", [RIGHT.voltage, [*RIGHT.vm_pu, math.nan], RIGHT.vm_pu[:, None]])
+def test_a_point_holds_one_real_number_for_each_row(values):
+    with pytest.raises(InputError, match="vm_pu must be a real number for each of the 6 in terminals"):
+        replace(RIGHT, vm_pu=values)

@@ -84,6 +84,10 @@ PITFALLS = {
     "an sgen": lambda net: pp.create_sgen(net, 3, 0.1, -0.03, scaling=0.5),
     "storage": lambda net: pp.create_storage(net, 3, 0.1, 1, q_mvar=0.02),
     "two gens on a bus": lambda net: pp.create_gens(net, [42, 42], [0.2, 0.3], vm_pu=1.019),
+    "two gens on coupled buses": lambda net: (
+        pp.create_switch(net, 42, bus := spur(net), "b"),
+        pp.create_gens(net, [42, bus], [0.2, 0.3], vm_pu=1.019),
+    ),
     "a ward": lambda net: pp.create_ward(net, 7, 0.1, 0.02, 0.3, -0.2),
     "an impedance across levels": lambda net: pp.create_impedance(net, 7, spur(net, 10.0), 0.02, 0.05, 3, bt_pu=0.01),
     "an asymmetric sgen": lambda net: pp.create_asymmetric_sgen(net, 3, p_a_mw=0.05, q_c_mvar=0.01),
@@ -178,6 +182,15 @@ def test_a_unit_in_a_stranded_part_is_an_error():
     assert "stranded bus 3" in refusal({"network": net, "dg": [UNIT | {"bus": 10}, UNIT | {"bus": 3}]})
 
 
+def test_a_gen_stays_when_the_units_of_a_case_are_replaced(tmp_path):
+    pp.create_gen(net := small_net(), 42, 0.2, vm_pu=1.019)
+    pp.to_json(net, tmp_path / "net.json")
+    (tmp_path / "feeder.toml").write_text("format = 1\nnetwork = 'net.json'\ndg = [{ bus = 7, mp_pu = 1, nq_pu = 1 }]")
+    case = load_case(on_grid(tmp_path / "feeder.toml"))
+    assert case.dg == load_case(on_grid(net)).dg and [unit.bus for unit in case.dg] == [10, 42]
+    assert "The droop units of feeder are replaced by this file's dg table." in case.notes
+
+
 def test_a_bare_net_is_not_taken_for_a_case():
     assert 'pass {"network": net, "dg": [...]}' in refusal(small_net())
 
@@ -231,6 +244,8 @@ def test_a_workbook_edited_by_hand_is_read_as_meant_or_refused(edited_workbook):
     assert len(load_case(edited_workbook("load", "scaling", " Scaling", row=1)).load) == 2
     assert "load 4, column in_service: it is blank" in refusal(edited_workbook("load", "in_service", None))
     assert "sheet load: it is not laid out as" in refusal(edited_workbook("load", None, "Loads in May", row=1))
+    assert load_case(edited_workbook("trafo", "vk_percent", 5, number_format='0"%"')).trafo[0].vk_percent == 5
+    assert "column max_i_ka: '0,25' is not a number" in refusal(edited_workbook("line", "max_i_ka", "0,25"))
     assert "column p_mw stands twice" in refusal(edited_workbook("load", "name", "p_mw", row=1))
     assert "'6.00%' is not a number" in refusal(edited_workbook("trafo", "vk_percent", 0.06, number_format="0%"))
 

@@ -2,6 +2,7 @@
 
 import codecs
 import datetime
+import re
 import zipfile
 
 import openpyxl
@@ -30,6 +31,7 @@ FORMS = {
     "thousands by a space": SEMICOLONS.replace("1250", "1\xa0250"),
     "Excel's separator line": "sep=;\n" + SEMICOLONS,
     "spaces": CLEAN.replace(",", "   "),
+    "numpy's header": "# " + CLEAN.replace(",", " "),
     "padding": CLEAN.replace(",", " , "),
     "headers as in a paper": CLEAN.replace("id,bus,p_kw,q_kvar,in_service", "ID, Bus ,P (kW),Q [kvar],In Service"),
     "a title": "Loads of feeder 7, in 2024\n\n" + CLEAN,
@@ -49,6 +51,8 @@ DOUBTS = {
     "bus;p_kw\n2;1.250\n": "row 2, column p_kw: '1.250' is ambiguous",
     "bus;p_kw\n2;1,250\n": "write 1250 or 1,2500",
     "bus;p_kw;q_kvar\n2;1.250;0,5\n": "'1.250' is ambiguous",
+    "name;bus;p_kw\n1.1;2;1.250\n": "'1.250' is ambiguous",
+    "bus\tp_kw\n2\t1.250\n": "'1.250' is ambiguous",
     'bus,p_kw\n2,"1,250"\n': "'1,250' is ambiguous",
     "bus,p_kw\n2,90,5\n": "row 2: '5' has no column name above it (decimal commas need semicolons",
     "bus,p_kw,q_kvar\n2,,40\n": "row 2: p_mw or p_kw is missing",
@@ -77,7 +81,7 @@ def write(path, content):
     return path
 
 
-def workbook(path, formats=(), **sheets):
+def workbook(path, formats=(), merged=(), **sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
@@ -86,6 +90,8 @@ def workbook(path, formats=(), **sheets):
             sheet.append(row)
         for cell, number_format in formats:
             sheet[cell].number_format = number_format
+        for cells in merged:
+            sheet.merge_cells(cells)
     book.save(path)
     return path
 
@@ -110,8 +116,8 @@ def test_the_rest_of_a_table_settles_its_decimal_mark(text, tmp_path):
 
 
 def test_units_in_headers_may_be_symbols():
-    headers = ("R (\u2126)", "X [\u03a9]", "Shift (°)", "vk (%)", "mp (p.u.)")
-    assert list(map(table.column_key, headers)) == ["r_ohm", "x_ohm", "shift_degree", "vk_percent", "mp_pu"]
+    headers = ("R (\u2126)", "X [\u03a9]", "Shift (°)", "vk (%)", "mp (p.u.)", "G (\u00b5S)")
+    assert list(map(table.column_key, headers)) == ["r_ohm", "x_ohm", "shift_degree", "vk_percent", "mp_pu", "g_us"]
 
 
 def test_names_in_another_code_page_stay_apart(tmp_path):
@@ -142,6 +148,7 @@ def test_a_workbook_in_any_usual_form_gives_the_same_rows(sheets, tmp_path):
     ("sheets", "message"),
     [
         ({"May": ROWS, "June": ROWS}, "which of the sheets May, June to read; name one 'load'"),
+        ({"Loads": [["Node", "P"], [2, 700]], "PV": ROWS}, "sheet Loads: no header with known column names"),
         ({"sgen": ROWS}, "which of the sheets sgen to read"),
         ({"load": [ROWS[0], ["a", 2, "=3*30", 1]]}, "sheet load, row 2, column p_kw: the formula '=3*30' has no saved"),
         ({"load": [ROWS[0], ["a", 2, datetime.date(2024, 5, 1), 1]]}, "'2024-05-01 00:00:00' is not a number"),
@@ -159,12 +166,33 @@ def test_a_cell_counts_with_every_digit_and_a_percentage_as_shown(tmp_path):
     assert (load.p_mw, load.const_z_p_percent) == (0.123456, 40)
 
 
-def test_a_formula_counts_by_its_saved_result(tmp_path):
-    source = workbook(tmp_path / "a.xlsx", load=[["bus", "p_kw"], [2, "=3*30"]])
+@pytest.mark.parametrize("number_format", ['0.0"%"', "0\\%", '0" %"', "0_%"])
+def test_a_percent_sign_that_is_only_a_label_does_not_scale(number_format, tmp_path):
+    path = workbook(tmp_path / "book.xlsx", [("B2", number_format)], load=[["bus", "const_z_p_percent"], [2, 8]])
+    assert load_case(tiny(load=path)).load[0].const_z_p_percent == 8
+
+
+def test_merged_cells_are_refused_where_they_are_read(tmp_path):
+    rows = [["Feeder 7"], ["bus", "alpha", "note"], [2, 1, "mills"], [3, 1]]
+    assert len(loads(workbook(tmp_path / "book.xlsx", merged=["A1:C1", "C3:C4"], load=rows))) == 2
+    path = workbook(tmp_path / "book.xlsx", merged=["B3:B4"], load=rows)
+    assert "row 4, column alpha: it is part of a merged cell" in refusal(tiny(load=path))
+
+
+def test_a_sheet_chosen_by_its_columns_is_named(tmp_path):
+    path = workbook(tmp_path / "book.xlsx", Demand=[["Node", "P"], [2, 700]], PV=ROWS)
+    assert "The load table is sheet PV of book.xlsx" in load_case(tiny(load=path)).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("cell", "alpha"), [(b'<c r="B2"><f>1+1</f><v>2</v></c>', 2), (b'<c r="B2" t="str"><f>""</f><v/></c>', 0)]
+)
+def test_a_formula_counts_by_its_saved_result(cell, alpha, tmp_path):
+    source = workbook(tmp_path / "a.xlsx", load=[["bus", "alpha"], [2, "=1+1"]])
     with zipfile.ZipFile(source) as old, zipfile.ZipFile(tmp_path / "b.xlsx", "w") as new:
         for name in old.namelist():
-            new.writestr(name, old.read(name).replace(b"<v />", b"<v>90</v>").replace(b"<v></v>", b"<v>90</v>"))
-    assert loads(tmp_path / "b.xlsx") == [(1, 2, 0.09, 0)]
+            new.writestr(name, re.sub(b'<c r="B2".*?</c>', cell, old.read(name)))
+    assert load_case(tiny(load=tmp_path / "b.xlsx")).load[0].alpha == alpha
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

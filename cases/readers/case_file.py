@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from .assembly import Draft, assemble
 from .cells import parse_id, parse_number
 from .files import read_toml
 from .rows import Network, Row, is_per_phase, spellings
-from .table import Table, column_key, read_tables
+from .table import NO_HEADER, Table, column_key, is_free_text, read_tables
 
 FORMAT = 1
 MAX_NESTING = 8
@@ -22,7 +21,6 @@ _NUMBERS = ("f_hz", "base_mva", "vn_kv", "load_scale")
 _CHOICES = {"q_droop_voltage": ("local", "shared"), "phases": (1, 3), "fitted": (False, True)}
 _TEXTS = ("name", "title", "source")
 _KEYS = ("format", "network", "reference_bus", "assumptions", *_NUMBERS, *_CHOICES, *_TEXTS, *TABLES)
-_FREE_TEXT = ("name", "note", "comment", "remark", "description")  # columns of a table file that are not read
 _SHEET_NAMES = {f"{table}{plural}": table for table in TABLES for plural in ("", "s", "es")}
 
 CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
@@ -59,11 +57,16 @@ def _beside(folder: Path, name: str | os.PathLike[str]) -> Path:
     return folder / os.fspath(name).replace("\\", "/")  # a case file written on Windows opens anywhere
 
 
-def _read_file(path: Path, defaults: dict[str, Any], depth: int) -> Case:
+def _read_file(path: Path, defaults: dict[str, Any], depth: int, with_units: bool = True) -> Case:
     if depth > MAX_NESTING:
         raise InputError(f"{path}: its network leads back to itself")
     draft = Draft(str(path), {"name": path.stem})
-    return _read(defaults | read_toml(path, draft.notes), draft, path.parent, depth)
+    document = defaults | read_toml(path, draft.notes)
+    if not with_units:  # the generators of a pandapower or MATPOWER network are in no dg table, and stay
+        if document.get("dg"):
+            draft.notes.append(f"The droop units of {path.stem} are replaced by this file's dg table.")
+        document["dg"] = []
+    return _read(document, draft, path.parent, depth)
 
 
 def _read(document: Mapping[str, Any], draft: Draft, folder: Path, depth: int) -> Case:
@@ -144,22 +147,32 @@ def _rows(table: str, given: Any, draft: Draft, folder: Path) -> list[Row]:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"{draft.place}: {table} must be a list of rows, or the name of a CSV or xlsx file")
     path, known = _beside(folder, given), spellings(table)
-    sheet = _sheet_for(table, read_tables(path, known.__contains__, draft.notes), path)
+    sheet = _sheet_for(table, read_tables(path, known.__contains__, draft.notes), path, draft.notes)
     for key, written in sheet.headers.items():
-        if key not in known and key.removesuffix("s") not in _FREE_TEXT:
+        if key not in known and not is_free_text(key):
             draft.problems.append(f"{sheet.place}: unknown column '{written}'{suggest(key, known)}")
+    draft.problems += [
+        f"{sheet.place}, row {number}, column {key}: it is part of a merged cell; unmerge it, and fill each cell"
+        for number, key in sheet.covered
+        if key in known
+    ]
     if not sheet.rows:
         draft.notes.append(f"The {table} table in {path.name} has no rows.")
     return [Row(f"{sheet.place}, row {number}", cells, sheet) for number, cells in sheet.rows]
 
 
-def _sheet_for(table: str, sheets: dict[str, Table], path: Path) -> Table:
-    """The sheet named for the table, or else the only one that is not named for another."""
+def _sheet_for(table: str, sheets: dict[str, Table | None], path: Path, notes: list[str]) -> Table:
+    """The sheet named for the table, or else the only one with known columns that is not named for another."""
     owner = {title: _SHEET_NAMES.get(column_key(title)) for title in sheets}
-    titles = [title for title in sheets if owner[title] == table] or [title for title in sheets if not owner[title]]
+    named = [title for title in sheets if owner[title] == table]
+    titles = named or [title for title, sheet in sheets.items() if sheet and sheet.headers and not owner[title]]
     if len(titles) != 1:
         raise InputError(f"{path}: it is not clear which of the sheets {', '.join(sheets)} to read; name one '{table}'")
-    return sheets[titles[0]]
+    if (sheet := sheets[titles[0]]) is None:
+        raise InputError(f"{path}, sheet {titles[0]}: {NO_HEADER}")
+    if not named and None in sheets.values():
+        notes.append(f"The {table} table is sheet {titles[0]} of {path.name}: no other sheet has its columns.")
+    return sheet
 
 
 def _network(given: Any, draft: Draft, folder: Path, with_units: bool, depth: int) -> Network:
@@ -173,7 +186,8 @@ def _network(given: Any, draft: Draft, folder: Path, with_units: bool, depth: in
     path = locate(given, folder)
     match path.suffix.lower():
         case ".toml":
-            return _from_case(_read_file(path, {"phases": 3} if is_three_phase else {}, depth + 1), draft, with_units)
+            case = _read_file(path, {"phases": 3} if is_three_phase else {}, depth + 1, with_units)
+            return _from_case(case, draft, with_units)
         case ".m" | ".mat":
             return _from_outside(matpower.read(path, settings.get("f_hz"), settings.get("vn_kv")), draft)
         case ".json" | ".xlsx":
@@ -201,9 +215,6 @@ def _from_case(case: Case, draft: Draft, with_units: bool) -> Network:
         settings.setdefault("reference_bus", case.reference_bus)
         settings.setdefault("q_droop_voltage", case.q_droop_voltage)
         case = case.rebased(settings.get("base_mva", case.base_mva))
-    elif case.dg:
-        network.notes.append(f"The droop units of {case.name} are replaced by this file's dg table.")
-        case = replace(case, dg=())
     for table in TABLES:
         for row in getattr(case, table):
             network.add(table, f"{case.name}: {table} {row.id}", **written_form(table, row))

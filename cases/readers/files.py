@@ -3,6 +3,7 @@
 import codecs
 import io
 import json
+import re
 import stat
 import tomllib
 import warnings
@@ -20,6 +21,7 @@ MAX_UNPACKED_BYTES = 500_000_000
 MAX_BUSES = 500_000
 MAX_ROWS = 4 * MAX_BUSES
 MAX_COLUMNS = 500
+COVERED = "covered"  # stands for the number format of a cell that a merged one hides
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -98,6 +100,7 @@ def read_workbook(path: Path) -> dict[str, list[list[tuple[Any, str]]]]:
                 saved = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, keep_links=False, data_only=True)
                 for row, results in zip(rows, _sheet_rows(saved[title], path), strict=True):
                     row[:] = [old if new[0] is None else new for old, new in zip(row, results, strict=True)]
+            _mark_covered(rows, written[title])
         return sheets
 
 
@@ -107,8 +110,27 @@ def _sheet_rows(sheet: Any, path: Path) -> list[list[tuple[Any, str]]]:
     for row in sheet.iter_rows():
         if len(rows) >= MAX_ROWS or any(cell.value is not None for cell in row[MAX_COLUMNS:]):
             raise InputError(f"{path}, sheet {sheet.title}: past the limit of {MAX_ROWS} rows or {MAX_COLUMNS} columns")
-        rows.append([(cell.value, cell.number_format or "") for cell in row[:MAX_COLUMNS]])
+        rows.append([(_value(cell), cell.number_format or "") for cell in row[:MAX_COLUMNS]])
     return rows
+
+
+def _value(cell: Any) -> Any:
+    return "" if cell.value is None and cell.data_type == "str" else cell.value  # a formula whose result is ""
+
+
+def _mark_covered(rows: list[list[tuple[Any, str]]], sheet: Any) -> None:
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:  # in its streaming mode, openpyxl does not tell of merged cells
+        ranges = re.findall(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", source.read())
+    for text in ranges:
+        left, top, right, bottom = (k or 1 for k in range_boundaries(text.decode()))
+        block, right = rows[top - 1 : bottom], min(right, MAX_COLUMNS)
+        if block and len(block[0]) >= left and (shown := block[0][left - 1])[0] is not None:
+            for row in block:
+                row += [(None, "")] * (right - len(row))
+                row[left - 1 : right] = [(None, COVERED)] * (right - left + 1)
+            block[0][left - 1] = shown
 
 
 def check_unpacked(path: Path, size: int) -> None:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .files import parsing, read_json, read_workbook
-from .table import cell_text
+from .files import COVERED, parsing, read_json, read_workbook
+from .table import cell_text, is_percentage
 
 Frame = list[tuple[Any, dict[str, Any]]]  # rows with their index labels; blank cells are left out
 Plain = tuple[dict[str, Any], dict[str, Frame]]  # parameters, and tables by name
@@ -46,7 +46,7 @@ def _from_json_frame(frame: dict[str, Any]) -> Frame:
 
 
 def frame_rows(index: Any, columns: Any, data: Any) -> Frame:
-    keys = [str(column).strip().lower() for column in columns]
+    keys = ["_".join(str(column).lower().split()) for column in columns]
     if twice := [key for key, count in Counter(keys).items() if count > 1 and key != "none"]:
         raise ValueError(f"column {twice[0]} stands twice")
     return [
@@ -64,7 +64,7 @@ def _is_given(value: Any) -> bool:
 def _from_workbook(path: Path) -> Plain:
     tables = {}
     for title, cells in read_workbook(path).items():
-        rows = [[_shown(*cell) for cell in row] for row in cells if any(value is not None for value, _ in row)]
+        rows = [[_shown(*cell) for cell in row] for row in cells if any(value not in (None, "") for value, _ in row)]
         if rows and not title.startswith(("res_", "_")) and not title.endswith("std_types") and title != "dtypes":
             if rows[0][0] not in (None, "index"):
                 raise InputError(
@@ -87,7 +87,9 @@ def _from_workbook(path: Path) -> Plain:
 
 def _shown(value: Any, number_format: str) -> Any:
     """A cell typed as 4% holds 0.04, which must not pass for a vk_percent of 0.04."""
-    if "%" in number_format and value is not None:
+    if number_format == COVERED:
+        return "part of a merged cell"  # refused wherever a number or a flag is read; a blank could pass for a default
+    if is_percentage(number_format) and value is not None:
         return cell_text(value, number_format)
     return value.strip() if isinstance(value, str) else value
 

@@ -4,11 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, listing
 from ..model import Id
+from ..topology import groups
 from .cells import parse_flag, parse_id, parse_number
 from .files import check_bus_count
 from .pandapower_file import Plain, live_plain, read_plain
@@ -18,7 +20,7 @@ from .rows import Network
 ELEMENTS = ("bus", "switch", "line", "trafo", "impedance", "load", "sgen", "storage", "asymmetric_load")
 ELEMENTS += ("asymmetric_sgen", "shunt", "ward", "gen", "ext_grid", "controller")
 # Tables that hold nothing that a plain runpp reads, or only what the elements refer to.
-_INERT = ("geodata", "_cost", "measurement", "group", "characteristic", "_table", "output_writer", "profiles")
+_INERT = ("geodata", "_cost", "measurement", "group", "characteristic", "curve_table", "output_writer", "profiles")
 _INERT += ("loadcases", "substation", "std_types", "protection")
 # Stored runpp options that change the model, with the value under which it is the one we implement.
 _OPTIONS = {"trafo_model": "t", "consider_line_temperature": False, "tdpf": False, "switch_rx_ratio": 2}
@@ -73,6 +75,9 @@ class _Element:
             raise ValueError(f", column {key}: it must be positive, not {value:g}")
         return value
 
+    def limit(self, key: str) -> float:
+        return self._get(key, partial(parse_number, infinite=True), math.inf)
+
     def flag(self, key: str, default: bool | None = None) -> bool:
         return self._get(key, parse_flag, default)
 
@@ -97,7 +102,8 @@ class _Reader:
         self.off: set[Id] = set()
         self.branches = {(name, str(k)): row for name in ("line", "trafo") for k, row in self.tables.get(name, [])}
         self.open_ends: dict[tuple[str, Id], set[str]] = defaultdict(set)
-        self.holding: set[tuple[Id, float]] = set()
+        self.couplers: list[tuple[Id, Id]] = []
+        self.holding: set[tuple[int, float]] = set()
         self.remarks: dict[str, list[str]] = defaultdict(list)
 
     def read(self) -> Network:
@@ -156,6 +162,10 @@ class _Reader:
         ends = {f"{side}_bus": self._bus(e, f"{side}_bus") for side in sides}
         return ends | ({"in_service": False} if len(opened) == 2 else {"open_end": next(iter(opened), None)})
 
+    @cached_property
+    def _node(self) -> dict[Id, int]:
+        return groups(self.kv, self.couplers)
+
     def _connection(self, e: _Element) -> str | None:
         return "delta" if self.is_three_phase and e.cells.get("type") == "delta" else None
 
@@ -179,7 +189,10 @@ class _Reader:
             self.open_ends[table, label] |= at
         elif is_closed and kind == "b" and e.id("bus") != e.id("element"):
             z = e.number("z_ohm", 0.0) / math.sqrt(5)  # runpp splits z_ohm with R/X = 2
-            self._add("line", e, from_bus=self._bus(e), to_bus=self._bus(e, "element"), r_ohm=2 * z, x_ohm=z)
+            f, t = self._bus(e), self._bus(e, "element")
+            self._add("line", e, from_bus=f, to_bus=t, r_ohm=2 * z, x_ohm=z)
+            if not z and self.off.isdisjoint((f, t)):
+                self.couplers.append((f, t))
 
     def line(self, e: _Element) -> None:
         length, parallel = e.number("length_km"), e.positive("parallel")
@@ -189,7 +202,7 @@ class _Reader:
             e.refuse_if(e.number("g0_us_per_km", 0.0), "a zero-sequence conductance")
             factors |= {"r0_ohm": in_series, "x0_ohm": in_series, "c0_nf": to_ground}
         cells = {key: e.number(f"{key}_per_km") * factor for key, factor in factors.items()}
-        if isinstance(rating := e.cells.get("max_i_ka"), int | float) and 0 < rating < 1e9:
+        if 0 < (rating := e.limit("max_i_ka")) < 1e9:
             cells["max_i_ka"] = rating * e.positive("df", 1.0) * parallel
         self._add("line", e, **self._ends(e, "from", "to"), **cells, g_us=e.number("g_us_per_km", 0.0) * to_ground)
 
@@ -270,10 +283,10 @@ class _Reader:
             self.ext_grid(e)
             return
         bus, vm_pu, p_mw = self._bus(e), e.positive("vm_pu"), e.number("p_mw") * e.number("scaling")
-        if (bus, vm_pu) in self.holding:
-            self._add("sgen", e, bus=bus, p_mw=p_mw)  # the bus's first gen supplies the Q of all
+        if (held := (self._node[bus], vm_pu)) in self.holding:
+            self._add("sgen", e, bus=bus, p_mw=p_mw)  # the node's first gen supplies the Q of all
         else:
-            self.holding.add((bus, vm_pu))
+            self.holding.add(held)
             self._add("dg", e, bus=bus, mp_pu=math.inf, nq_pu=0.0, p0_mw=p_mw, v0_pu=vm_pu)
         self.remarks["Holding P and voltage, without Q limits, as in plain runpp: {}."].append(e.name)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..model import Case
 
 _NAMES = {
-    "vm_pu": "v vm u e voltage voltages vmag vrms vpeak vpk vll vln vph magnitude mag amplitude",
+    "vm_pu": "v vm u e voltage voltages vbus vmag vrms vpeak vpk vll vln vph magnitude mag amplitude",
     "va_degree": "va angle angles ang vang delta theta δ θ",
     "f_hz": "f freq frequency fss w ω omega",
     "p_mw": "p pg pgen pdg active real",
@@ -38,6 +38,7 @@ class Header:
     kind: str = ""  # of voltage: a key of NOMINAL
     element: str = ""
     names_a_unit: bool = False
+    phase: str = ""  # where each phase has a column of its own
 
     @property
     def is_in_volts(self) -> bool:
@@ -45,6 +46,8 @@ class Header:
 
     def size(self, case: Case) -> float:
         """One of this unit in the unit of an operating point, or in kV. Raises ValueError if it has none."""
+        if self.phase and case.phases == 1:
+            raise ValueError(f"it is of phase {self.phase}, but the case is balanced; give one voltage for each bus")
         units = _UNITS[self.quantity]
         if self.quantity != "va_degree":
             units = {"pu": {"vm_pu": 1.0, "f_hz": case.f_hz}.get(self.quantity, case.base_mva)} | units
@@ -63,15 +66,20 @@ def read_header(key: str) -> Header | None:
         ("per_unit", "pu"),
     ):
         key = re.sub(rf"(?<![^_]){written}(ec)?(?![^_])", meant, key)
+    key = re.sub(r"(?<![^_])v(?=[bc](_|$)|a_(.*_)?(pu|k?v)(_|$))", "v_", key)  # Va is an angle, unless in pu or volts
     words: list[str] = [_SPELLINGS.get(word) or word for word in re.findall(r"\d+|[^\d_]+", key)]
     at = max((k for k, word in enumerate(words) if k and word in _ALL_UNITS), default=None)
     if at is not None and not any(word in _QUANTITY for word in words[:at] + words[at + 1 :]):
         at = None  # in "bus_v", v is the quantity
     unit = "" if at is None else words.pop(at)
+    phases = [word for word in words if word in ("a", "b", "c")]
+    words = [word for word in words if word not in phases]
     numbers = [word for word in words if word.isdecimal()]
     named = {_QUANTITY[word] for word in words if word in _QUANTITY}
     kinds = {_KINDS[word] for word in words if word in _KINDS}
     if len(numbers) > 1 or any(not (w in _QUANTITY or w in _KINDS or w in _FILLERS or w in numbers) for w in words):
+        return None
+    if phases and (len(phases) > 1 or not named <= {"vm_pu", "va_degree"}):
         return None
     if "loss" in named:
         is_reactive = unit in _REACTIVE or "q_mvar" in named or "qloss" in words
@@ -85,4 +93,5 @@ def read_header(key: str) -> Header | None:
         if kinds == {"line", "peak"} and "neutral" not in words
         else min(kinds - {"line"} or kinds, default="")
     )
-    return Header(named.pop(), unit, kind, "".join(numbers), bool({"dg", "unit", "pdg", "qdg"} & set(words)))
+    names_a_unit = bool({"dg", "unit", "pdg", "qdg"} & set(words))
+    return Header(named.pop(), unit, kind, "".join(numbers), names_a_unit, "".join(phases))

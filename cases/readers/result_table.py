@@ -16,7 +16,11 @@ from .table import Table, column_key, read_tables
 
 BUS_KEYS = ("bus", "bus_id", "bus_no", "bus_number", "bus_name", "node", "node_no", "node_id")
 UNIT_KEYS = ("dg", "dg_id", "dg_no", "generator", "gen", "inverter")
-OTHER_KEYS = ("id", "phase", "quantity", "value", "unit", "time", "time_s", "t", "t_s", "domain")
+LABEL_KEYS = (*BUS_KEYS, *UNIT_KEYS, "id")
+TIME_KEYS = ("time", "time_s", "t", "t_s", "domain")
+OTHER_KEYS = ("phase", "quantity", "value", "unit", *TIME_KEYS)
+PHASES = {f"{prefix}{k}": phase for prefix in ("", "l") for k, phase in enumerate("abc", 1)}
+TOTALS = ("total", "totals", "sum")
 BLANKS = {"-", "–", "—", "−", "--"}
 
 
@@ -39,6 +43,7 @@ class _Reader:
     problems: list[str] = field(default_factory=list)
     point: dict[str, Any] = field(default_factory=lambda: {"bus": [], "dg": []})
     unknown_volts: list[dict[str, Any]] = field(default_factory=list)
+    headed: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.kv = {str(bus): kv for bus, kv in self.case.vn_kv.items()}
@@ -47,14 +52,22 @@ class _Reader:
 
     def read(self, table: Table) -> None:
         headers = {key: header for key in table.headers if (header := read_header(key))}
-        if table.headers.keys() & {*BUS_KEYS, *UNIT_KEYS, "id"}:  # then "V0" is a set point, not the voltage of bus 0
+        if is_labelled := not table.headers.keys().isdisjoint(LABEL_KEYS):  # then "V0" is not the voltage of bus 0
             headers = {key: header for key, header in headers.items() if not header.element}
-        others = table.headers.keys() - {*headers, *BUS_KEYS, *UNIT_KEYS, *OTHER_KEYS}
-        self.unread += [f"column '{text}'" for key, text in table.headers.items() if key in others]
+        others = {key: text for key, text in table.headers.items() if key not in {*headers, *LABEL_KEYS, *OTHER_KEYS}}
+        self.unread += [f"column '{text}'" for text in others.values()]
+        self.headed |= (quantities := {header.quantity for header in headers.values()})
+        if quantities & {"vm_pu", "va_degree"} == {"va_degree"}:  # it must not pass on its angles for want of a name
+            self.problems += [
+                f"{table.place}, column '{text}': if it holds the voltages, name it as in 'V (pu)'; if not, remove it"
+                for key, text in others.items()
+                if key.endswith(("_pu", "_v", "_kv"))
+            ]
         if not self._are_usable(table, headers):
             return
-        rows = table.rows
-        if any(header.element for header in headers.values()) and len(rows) > 1:
+        rows = _labelled_rows(table)
+        is_timed = not is_labelled and "quantity" not in table.headers and table.headers.keys() & TIME_KEYS
+        if (is_timed or any(header.element for header in headers.values())) and len(rows) > 1:
             self.notes.append(f"{table.place}: the last of its {len(rows)} rows is taken as the steady state.")
             rows = rows[-1:]
         for number, cells in rows:
@@ -63,7 +76,7 @@ class _Reader:
     def _are_usable(self, table: Table, headers: dict[str, Header]) -> bool:
         count, seen = len(self.problems), {}
         for key, header in headers.items():
-            if (first := seen.setdefault((header.quantity, header.element), key)) != key:
+            if (first := seen.setdefault((header.quantity, header.element, header.phase), key)) != key:
                 both = f"'{table.headers[first]}' and '{table.headers[key]}'"
                 self.problems.append(f"{table.place}: columns {both} give the same quantity; keep one")
             try:
@@ -84,19 +97,22 @@ class _Reader:
                 self.problems.append(f"{place}: '{label.strip()}' needs exactly one value beside it")
                 return
             headers, bus = {given[0]: header}, bus if "quantity" in cells else ""
-        elif "quantity" in cells or (bus not in self.kv and bus.lower().rstrip(":") in ("total", "totals", "sum")):
-            self.unread.append(f"row '{label.strip()}'")
+        elif "quantity" in cells or _is_total(bus, self.kv) or _is_total(unit, self.unit_bus):
+            self.unread.append(f"row '{label.strip() if 'quantity' in cells else unit or bus}'")
             return
-        found: dict[tuple[str, str], dict[Header, Printed]] = defaultdict(dict)
+        found: dict[tuple[str, str, str], dict[Header, Printed]] = defaultdict(dict)
+        phase = cells.get("phase", "").lower()
         for key, header in ((key, header) for key, header in headers.items() if key in cells):
-            at = (header.element, "") if header.element else (bus, unit)
+            at = bus, unit
+            if header.element:
+                at = self._unit(header.element) if header.names_a_unit else (header.element, "")
             try:
                 number = Printed(table.number(cells[key]), header.size(self.case))
-                found[self._unit(header.element) if header.element and header.names_a_unit else at][header] = number
+                found[*at, header.phase or PHASES.get(phase, phase)][header] = number
             except ValueError as error:
                 self.problems.append(f"{place}, column '{table.headers[key]}': {error}")
         for at, numbers in found.items():
-            self._add(place, *at, cells.get("phase", ""), numbers)
+            self._add(place, *at, numbers)
 
     def _place(self, cells: dict[str, str], has_voltages: bool) -> tuple[str, str]:
         """The bus and the unit that a row is about. ``id`` is a bus in a table of voltages, else a unit."""
@@ -147,19 +163,39 @@ class _Reader:
             self.notes.append(f"The header does not say line, phase or peak; by their size the voltages are {name}.")
 
 
+def _is_total(name: str, known: Container[str]) -> bool:
+    return name not in known and name.lower().rstrip(":") in TOTALS
+
+
+def _labelled_rows(table: Table) -> list[tuple[int, dict[str, str]]]:
+    """A label merged down over several rows, as pandas writes a bus's phases, stands for each of them."""
+    rows = {number: dict(cells) for number, cells in table.rows}
+    for number, key in table.covered:
+        if key in LABEL_KEYS and key in rows.get(number - 1, ()):
+            rows[number][key] = rows[number - 1][key]
+    return list(rows.items())
+
+
 def read_result_table(path: Path, case: Case, notes: list[str], unread: list[str]) -> dict[str, Any]:
-    """The JSON form of an operating point, with a ``Printed`` for each number. What is left out goes to ``unread``."""
+    """The JSON form of an operating point, with a ``Printed`` for each number. What is left out goes to ``unread``.
+
+    Its further key ``headed`` holds each quantity that has a column, be it an empty one.
+    """
     reader = _Reader(case, notes, unread)
 
     def is_known(key: str) -> bool:
-        return key in (*BUS_KEYS, *UNIT_KEYS, *OTHER_KEYS) or read_header(key) is not None
+        return key in (*LABEL_KEYS, *OTHER_KEYS) or read_header(key) is not None
 
-    for table in read_tables(path, is_known, notes, unread).values():
-        reader.read(table)
+    # Between tabs, 1.002 is a voltage. If it were a thousand the check would fail, so a misread cannot go unseen.
+    for title, table in read_tables(path, is_known, notes, in_any_locale=";").items():
+        if table:
+            reader.read(table)
+        else:
+            unread.append(f"sheet '{title}'")
     if reader.problems:
         raise InputError(*reader.problems)
     if not any(reader.point.values()):
         left = f" (not understood: {listing(unread)})" if unread else ""
         raise InputError(f"{path}: it holds no results{left}; use headers such as bus, vm_pu, va_degree, f_hz")
     reader.settle_volts()
-    return reader.point
+    return reader.point | {"headed": reader.headed}

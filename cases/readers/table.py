@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .files import MAX_COLUMNS, MAX_ROWS, parsing, read_text, read_workbook
+from .files import COVERED, MAX_COLUMNS, MAX_ROWS, parsing, read_text, read_workbook
 
 HEADER_WITHIN = 50  # rows
+NO_HEADER = f"no header with known column names in the first {HEADER_WITHIN} rows"
 Grid = Iterable[tuple[int, list[str]]]  # cells, with the number of their row in the file
 
 _LOOKALIKES = str.maketrans(dict.fromkeys("−–‐‑‒﹣－", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff", None))
@@ -23,11 +24,16 @@ _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,4})?|[+-]?(inf|infi
 _COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d{1,4})?", re.A)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.A)  # 1,234 or 1.234: a decimal, or a thousand
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(\1\d{3})*(?:(?!\1)([.,])\d+)?", re.A)
+_LITERAL = re.compile(r'"[^"]*"|\[[^]]*]|[\\_*].')  # the parts of a number format that only decorate
 FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
 
 
 class Exact(str):
     """The text of a spreadsheet's numeric cell, whose decimal mark is beyond doubt."""
+
+
+class Covered(str):
+    """The empty text of a cell that a merged one hides."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Table:
     headers: dict[str, str]  # key, and as it was written
     rows: list[tuple[int, dict[str, str]]]  # with the row's number in the file
     decimal_mark: str  # "." or ",", or "" when the table does not tell
+    covered: tuple[tuple[int, str], ...] = ()  # the row and key of each blank that a merged cell hides
 
     def number(self, cell: str) -> Decimal:
         """A cell's value with the digits it was written with. Raises ValueError with the cause."""
@@ -63,41 +70,40 @@ class Table:
 def column_key(header: str) -> str:
     """'From Bus' is from_bus, 'R (Ω)' is r_ohm."""
     text = unicodedata.normalize("NFKC", header).replace("Ω", " ohm").replace("°", " degree").lower()
-    return re.sub(r"[\W_]+", "_", text.replace("p.u", "pu").replace("%", " percent")).strip("_")
+    return re.sub(r"[\W_]+", "_", text.replace("p.u", "pu").replace("%", " percent").replace("μ", "u")).strip("_")
+
+
+def is_free_text(key: str) -> bool:
+    return key.removesuffix("s") in ("name", "note", "comment", "remark", "description")
 
 
 def read_tables(
-    path: Path, is_known: Callable[[str], bool], notes: list[str], unread: list[str] | None = None
-) -> dict[str, Table]:
+    path: Path, is_known: Callable[[str], bool], notes: list[str], in_any_locale: str = ";\t"
+) -> dict[str, Table | None]:
     """The tables of a file by sheet name. A header is the row with the most keys that ``is_known``.
 
-    Sheets with no such row are named in ``unread``.
+    A sheet that is not empty and has no such row is None. The separators ``in_any_locale`` imply no decimal mark.
     """
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: {path.suffix} files are not read; save it as .xlsx or .csv")
-    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
-    tables = (
-        _from_workbook(path, is_known, [] if unread is None else unread)
-        if is_workbook
-        else _from_text(path, is_known, notes)
-    )
-    if not tables:
-        raise InputError(f"{path}: no header with known column names in the first {HEADER_WITHIN} rows")
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        sheets = read_workbook(path).items()
+        tables = {title: _from_sheet(f"{path}, sheet {title}", rows, is_known) for title, rows in sheets}
+    else:
+        tables = {"": _from_text(path, is_known, notes, in_any_locale)}
+    if not any(table and table.headers for table in tables.values()):
+        raise InputError(f"{path}: {NO_HEADER}")
     return tables
 
 
-def _from_workbook(path: Path, is_known: Callable[[str], bool], unread: list[str]) -> dict[str, Table]:
-    tables = {}
-    for title, rows in read_workbook(path).items():
-        grid = [(number, [cell_text(*cell) for cell in row]) for number, row in enumerate(rows, 1)]
-        if _header(grid, is_known)[0]:
-            tables[title] = _table(f"{path}, sheet {title}", grid, is_known, ".")
-        elif any(any(cells) for _, cells in grid):
-            unread.append(f"sheet '{title}'")
-    return tables
+def _from_sheet(place: str, rows: list[list[tuple[Any, str]]], is_known: Callable[[str], bool]) -> Table | None:
+    grid = [(number, [cell_text(*cell) for cell in row]) for number, row in enumerate(rows, 1)]
+    if _header(grid, is_known)[0]:
+        return _table(place, grid, is_known, ".")
+    return None if any(any(cells) for _, cells in grid) else Table(place, {}, [], ".")
 
 
-def _from_text(path: Path, is_known: Callable[[str], bool], notes: list[str]) -> dict[str, Table]:
+def _from_text(path: Path, is_known: Callable[[str], bool], notes: list[str], in_any_locale: str) -> Table | None:
     text = read_text(path, notes)
     head = "\n".join(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN])
     with parsing(path, "CSV"):
@@ -108,12 +114,15 @@ def _from_text(path: Path, is_known: Callable[[str], bool], notes: list[str]) ->
         grid = list(islice(_split(text, delimiter, strict=True), MAX_ROWS + 1))
     if len(grid) > MAX_ROWS or any(any(cells[MAX_COLUMNS:]) for _, cells in grid):
         raise InputError(f"{path}: past the limit of {MAX_ROWS} rows or {MAX_COLUMNS} columns")
-    if not _header(grid, is_known)[0]:
-        return {}
-    table = _table(str(path), grid, is_known, "" if delimiter == ";" else ".")
+    score, start = _header(grid, is_known)
+    if not score:
+        return None
+    if delimiter == " " and (header := grid[start][1])[0] == "#":  # as numpy.savetxt writes it
+        del header[0]
+    table = _table(str(path), grid, is_known, "" if delimiter in in_any_locale else ".")
     if delimiter == " " and (short := [number for number, row in table.rows if len(row) < len(table.headers)]):
         raise InputError(f"{path}, row {short[0]}: a cell is blank, and spaces do not show which; use commas")
-    return {"": table}
+    return table
 
 
 def _split(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
@@ -126,15 +135,22 @@ def _split(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[
 
 def cell_text(value: Any, number_format: str) -> str:
     """A spreadsheet's cell as it shows, but with every digit."""
+    if number_format == COVERED:
+        return Covered()
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value).strip()
     exact = Decimal(repr(value))
-    if "%" in number_format:
+    if is_percentage(number_format):
         return f"{exact * 100:f}%"
     shown = re.fullmatch(r"(?:#,##)?0\.(0{1,15})", number_format)
     if shown and round(value, len(shown[1])) == value:
         return Exact(f"{exact:.{len(shown[1])}f}")  # 0.990 keeps the zero that says how precise it is
     return Exact(int(value) if value % 1 == 0 else repr(value))
+
+
+def is_percentage(number_format: str) -> bool:
+    """Whether a cell shows a hundred times what it holds. A % in quotes is a mere label."""
+    return "%" in number_format and "%" in _LITERAL.sub("", number_format)
 
 
 def _header(grid: Grid, is_known: Callable[[str], bool]) -> tuple[int, int]:
@@ -163,7 +179,8 @@ def _table(place: str, grid: list[tuple[int, list[str]]], is_known: Callable[[st
         raise InputError(*problems)
     rows = [(n, {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}) for n, cells in body]
     headers = {key: text for key, text in zip(keys, written, strict=True) if key}
-    return Table(place, headers, rows, _decimal_mark(rows, usual_mark))
+    covered = ((n, key) for n, cells in body for key, x in zip(keys, cells, strict=False) if isinstance(x, Covered))
+    return Table(place, headers, rows, _decimal_mark(rows, usual_mark), tuple(covered))
 
 
 def _count_numbers(cells: list[str]) -> int:
@@ -190,10 +207,10 @@ def _decimal_mark(rows: list[tuple[int, dict[str, str]]], usual: str) -> str:
     marks = set()
     for _, row in rows:
         for key, cell in row.items():
-            if isinstance(cell, Exact) or key == "id" or key.endswith("bus") or not ("," in cell or "." in cell):
+            if isinstance(cell, Exact) or not ("," in cell or "." in cell):
                 continue
             text = cell.translate(_LOOKALIKES)
-            if _EITHER.fullmatch(text):
+            if key == "id" or key.endswith("bus") or is_free_text(key) or _EITHER.fullmatch(text):
                 continue
             if _PLAIN.fullmatch(text) or _COMMA.fullmatch(text):
                 marks.add("," if "," in text else ".")
