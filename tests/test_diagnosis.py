@@ -129,6 +129,8 @@ def test_partial_results_are_diagnosed_only_on_enough_evidence():
     [
         ("33-bus-resistive", "dg", {"law": "inductive"}),
         ("33-bus-pscad", "line", {"r_ohm": lambda x: x.x_ohm, "x_ohm": lambda x: x.r_ohm}),
+        ("six-bus", "dg", {"nq_pu": lambda x: 3 * x.nq_pu}),
+        ("33-bus-pscad", "load", {"alpha": 2.0, "beta": 2.0}),
         ("six-bus", "impedance_load", {"r_ohm": lambda x: 1.02 * x.r_ohm}),
     ],
 )

@@ -14,7 +14,8 @@ from ...solvers.system import System
 from ..certificate import is_certifiable
 from ..compare import values
 from ..rows import Limits, Row
-from .slips import DECOYS, LOW_VOLTAGE, STOPPED_EARLY, Slip, slips
+from .decoys import DECOYS
+from .slips import LOW_VOLTAGE, STOPPED_EARLY, Slip, slips
 from .symptoms import looks_unfinished
 
 LEADERS = 3  # a pair is sought among all slips beside each of this many nearest single ones
@@ -63,15 +64,13 @@ def explain(
         return {}
     if singles and (fit := singles[0]).distance < NEARLY * search.distance:
         # One slip accounts for nearly all of it, so an early stop can be no more than the remainder.
-        is_both = (
-            search.is_evident(fit) and not fit.slips[0].result and looks_unfinished(fit.case, point, fit.point, limits)
-        )
-        return fit.causes | {"stopped-early": STOPPED_EARLY} if is_both else {}
-    if not looks_unfinished(case, point, truth, limits):
+        if not search.is_evident(fit) or fit.slips[0].result:
+            return {}
+    else:
+        fit = Fit((), 1.0, case, truth, search.error)
+    if not looks_unfinished(fit.case, point, fit.point, limits) or search.is_wrong_data(fit):
         return {}
-    decoys = search.fits((decoy,) for decoy in DECOYS if decoy.case(case, 0.9) != case)
-    is_wrong_data = decoys and (decoys[0].distance < NEARLY**2 * search.distance or search.exact(decoys))
-    return {} if is_wrong_data else {"stopped-early": STOPPED_EARLY}
+    return fit.causes | {"stopped-early": STOPPED_EARLY}
 
 
 class _Search:
@@ -108,6 +107,13 @@ class _Search:
         digits = np.sort(np.log10(np.maximum(abs(self.error), 1)))
         spent = 2 * sum(slip.is_scaled for slip in fit.slips)
         return digits[: len(digits) - spent].sum() >= DIGITS_FOR_A_SLIP * len(fit.slips)
+
+    def is_wrong_data(self, fit: Fit) -> bool:
+        """Whether a decoy, beside the fit's slip or in its place, explains what the fit leaves."""
+        decoys = [decoy for decoy in DECOYS if decoy.case(self.case, 0.9) != self.case]
+        beside = [(slip, decoy) for slip in fit.slips for decoy in decoys if not (slip.is_scaled and decoy.is_scaled)]
+        found = self.fits([*((decoy,) for decoy in decoys), *beside])
+        return bool(found and (found[0].distance < NEARLY**2 * fit.distance or self.exact(found)))
 
     def pairs(self, forms: list[Slip], singles: list[Fit]) -> list[tuple[Slip, ...]]:
         """The nearest slips with every other, and the pairs whose effects, added, come nearest."""
