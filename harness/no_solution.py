@@ -17,7 +17,7 @@ def why_unsolved(case: Case) -> str:
         return f"The case has no solution within the units' limits: {_beyond_limits(case, point)}."
     scale, last = _largest_scale(free)
     if last is None:
-        return "The case has no solution even at a thousandth of its load: check the units of gains and impedances."
+        return "newton finds no solution even at a thousandth of the load: check the units of gains and impedances."
     reach = f"solutions end at about {scale:.1%} of this load{' even without limits' * (free != case)}"
     if (last.f_hz or 0) < 0.3 * case.f_hz:
         return f"The case has no solution: the droop gains take the frequency to zero; {reach}."

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from ..cases.builtin import list_cases
-from ..cases.errors import InputError
+from ..cases.errors import InputError, listing
 from ..cases.model import Case
 from ..cases.readers.case_file import CaseLike, load_case
 from ..references.tables import load_table
@@ -83,6 +83,9 @@ def validate(
     differences = changes(given, baseline_of(cells, asdict(tolerances), None), seeded) if given else []
     wrong_seeds = sum(cell["verdict"] in ("fail", "error", "timeout") for cell in repeated)
     ok, headline = outcome(cells, differences, wrong_seeds)
+    passing = {cell["solver"] for cell in cells if cell["verdict"] == "pass"}
+    if ok and solvers is not None and (idle := [entrant.name for entrant in entrants if entrant.name not in passing]):
+        headline += f" No answer of {listing(idle)} was checked."
     parts = {
         "tolerances": asdict(tolerances),
         "solvers": [entrant.to_dict() for entrant in entrants],

@@ -66,8 +66,8 @@ def _other_root(case: Case, point: OperatingPoint) -> str:
     if not usual.converged:
         return ""
     apart = max(abs(usual.vm_pu - point.vm_pu).max(), abs((usual.f_hz or 0) - (point.f_hz or 0)) / case.f_hz)
-    lowest = f"lowest voltage {point.vm_pu.min():.3f} pu, against newton's {usual.vm_pu.min():.3f}"
-    return f"its answer is another root of the equations ({lowest})" if apart > SAME_ROOT else ""
+    own, other = (f"lowest voltage {x.vm_pu.min():.3f} pu at {x.f_hz:.4g} Hz" for x in (point, usual))
+    return f"its answer is another root of the equations ({own}; newton has {other})" if apart > SAME_ROOT else ""
 
 
 def _solve(case: Case, solver: SolverLike, timeout: float) -> tuple[Attempt, VoltageModel | None, float]:

@@ -62,6 +62,7 @@ def test_a_run_that_checks_nothing_fails():
     done = validate("gbfs", "33-bus-meshed")
     assert not done
     assert "Nothing was checked" in done.results["headline"]
+    assert "No answer of gbfs was checked" in validate(["gbfs", "newton"], "33-bus-meshed").results["headline"]
 
 
 def change(before, after, tolerance=1e-6, seeded=()):

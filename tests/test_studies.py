@@ -84,6 +84,11 @@ def own_file(tmp_path):
     return path
 
 
+def test_a_study_tells_what_was_left_out_of_a_users_case():
+    case = replace(OWN, notes=("Stranded, and left out: bus 9.",))
+    assert case.notes[0] in read_setup("dump-load", DumpSettings, Choices(case=case)).section().text
+
+
 class TestDumpLoad:
     @pytest.mark.parametrize("entry", printed_figures("dump-load")["design"], ids=lambda entry: entry["method"])
     def test_the_printed_first_steps_are_reproduced(self, entry):

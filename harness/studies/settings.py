@@ -62,7 +62,8 @@ class Setup(Generic[S]):
         rows = [(name, str(value), "yours" * (name in self.changed)) for name, value in self.settings]
         rows += [(name, str(value), "") for name, value in run.items()]
         table = Table("settings", "Settings", ["Setting", "Value", ""], rows, in_terminal=False)
-        return Section("Set-up and assumptions", [*self.assumptions, *self.case.assumptions], [table])
+        notes = () if self.system else self.case.notes  # what was left out of a user's network
+        return Section("Set-up and assumptions", [*notes, *self.assumptions, *self.case.assumptions], [table])
 
 
 def read_setup(study: str, kind: type[S], choices: Choices) -> Setup[S]:
