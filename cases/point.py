@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+BY_BUS, BY_UNIT = ("vm_pu", "va_degree"), ("p_mw", "q_mvar")
 Status = Literal["converged", "no-convergence", "unsupported"]
 
 
@@ -47,7 +48,7 @@ class OperatingPoint:
     loss_mvar: float | None = None
 
     def __post_init__(self) -> None:
-        for labels, names in (("terminals", ("vm_pu", "va_degree")), ("dg_bus", ("p_mw", "q_mvar"))):
+        for labels, names in (("terminals", BY_BUS), ("dg_bus", BY_UNIT)):
             rows = len(getattr(self, labels))
             for name in names:
                 values = np.asarray(getattr(self, name))
@@ -94,7 +95,7 @@ class OperatingPoint:
             units: list[dict[str, Any]] = [{"bus": bus} for bus in self.dg_bus]
             for row, unit in zip(units, self.dg_id, strict=False):
                 row["id"] = unit
-            for rows, names in ((buses, ("vm_pu", "va_degree")), (units, ("p_mw", "q_mvar"))):
+            for rows, names in ((buses, BY_BUS), (units, BY_UNIT)):
                 for name in names:
                     for row, value in zip(rows, np.asarray(getattr(self, name)).tolist(), strict=False):
                         row[name] = finite(value)
@@ -125,8 +126,8 @@ class OperatingPoint:
         if status != "converged":
             return cls(**common)
         buses, units = (_rows(data, table, place) for table in ("bus", "dg"))
-        common |= {name: _column(buses, name, f"{place}: bus") for name in ("vm_pu", "va_degree")}
-        common |= {name: _column(units, name, f"{place}: dg") for name in ("p_mw", "q_mvar")}
+        common |= {name: _column(buses, name, f"{place}: bus") for name in BY_BUS}
+        common |= {name: _column(units, name, f"{place}: dg") for name in BY_UNIT}
         common |= {k: _number(data[k], f"{place}: {k}") for k in ("f_hz", "loss_mw", "loss_mvar") if k in data}
         return cls(
             terminals=tuple(

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..cases.model import PHASE_TURN, Case, Id
-from ..cases.point import OperatingPoint
+from ..cases.point import BY_BUS, BY_UNIT, OperatingPoint
 from .rows import UNITS, Limits, Row, bus_name, unit_names
 
-BY_BUS, BY_UNIT, OVERALL = ("vm_pu", "va_degree"), ("p_mw", "q_mvar"), ("f_hz", "loss_mw", "loss_mvar")
+OVERALL = ("f_hz", "loss_mw", "loss_mvar")
 
 
 @dataclass(frozen=True)

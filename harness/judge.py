@@ -11,10 +11,10 @@ import numpy as np
 
 from ..cases.errors import listing
 from ..cases.model import Case
-from ..cases.point import OperatingPoint, finite
+from ..cases.point import BY_BUS, BY_UNIT, OperatingPoint, finite
 from .certificate import CHECK as CERTIFICATE
 from .certificate import certify, condensed, is_certifiable
-from .compare import BY_BUS, BY_UNIT, Aligned, align, compare, turned_to, worst_share
+from .compare import Aligned, align, compare, turned_to, worst_share
 from .published import Claim, compare_published
 from .rows import DEFAULT, UNITS, Limits, Row, Tolerances, widened
 from .witness import Witness, witness
@@ -124,9 +124,9 @@ def judge(
         else:
             not_checked.append("the certificate, which needs every voltage, angle and output, and the frequency")
             for claim in claims:
-                printed = compare_published(claim, _padded(point), slack)
-                rows += (known := [row for row in printed if not math.isnan(row.value)])
-                not_checked += [f"{'part of ' * bool(known)}{claim.label}"] * (len(known) < len(printed) or not known)
+                known, left_out = _as_far_as_given(claim, point, slack)
+                rows += known
+                not_checked += left_out
             rows += _unphysical(aligned, leeway) if not compared else []
     rows = compared + rows
     share = worst_share(compared) if compared else None
@@ -139,11 +139,14 @@ def judge(
     return Judgement("pass", point, rows, point.message, not_checked, share)
 
 
-def _padded(point: OperatingPoint) -> OperatingPoint:
-    """With NaN for each quantity that it lacks, so that whatever follows from one is NaN too."""
+def _as_far_as_given(claim: Claim, point: OperatingPoint, slack: Limits | None) -> tuple[list[Row], list[str]]:
+    """The rows of a published column that follow from a partial point, and what is left unchecked."""
     sizes = dict.fromkeys(BY_BUS, len(point.terminals)) | dict.fromkeys(BY_UNIT, len(point.dg_bus))
     absent = {name: np.full(size, np.nan) for name, size in sizes.items() if not len(getattr(point, name))}
-    return replace(point, f_hz=point.f_hz or math.nan, **absent)
+    printed = compare_published(claim, replace(point, f_hz=point.f_hz or math.nan, **absent), slack)
+    if not (known := [row for row in printed if not math.isnan(row.value)]):
+        return [], [claim.label]
+    return known, [f"part of {claim.label}"] if len(known) < len(printed) else []
 
 
 def _completeness(aligned: Aligned, leeway: Leeway) -> tuple[list[Row], list[str]]:

@@ -11,12 +11,12 @@ from typing import Any
 
 from ..cases.errors import InputError, listing
 from ..cases.model import Case
-from ..cases.point import OperatingPoint
+from ..cases.point import BY_BUS, BY_UNIT, OperatingPoint
 from ..cases.readers.case_file import CaseLike, load_case
 from ..cases.readers.files import read_json
 from ..cases.readers.result_table import Printed, read_result_table
 from ..references.tables import last_digit, load_table
-from .compare import BY_BUS, BY_UNIT, align, values
+from .compare import align, values
 from .diagnosis import diagnosed
 from .judge import MISSING, Judgement, Leeway, judge
 from .published import extra_claims
@@ -155,11 +155,12 @@ def _flat(case: Case, printed: Mapping[str, Any]) -> set[str]:
 def _rounding(case: Case, printed: Mapping[str, Any], coarsest: Tolerances | None) -> dict[tuple[str, str], float]:
     """One unit of each number's last digit, by quantity and element."""
     columns = {quantity: [_as_meant(x.digits) for x in column] for quantity, column in _columns(printed).items()}
-    if coarsest and any(_significant(x) >= UNROUNDED_DIGITS for column in columns.values() for x in column):
+    if not coarsest:
+        caps = dict.fromkeys(UNITS, math.inf)
+    elif any(_significant(x) >= UNROUNDED_DIGITS for column in columns.values() for x in column):
         return {}
-    caps = (
-        coarsest.limits(case) | dict.fromkeys(_flat(case, printed), 0.0) if coarsest else dict.fromkeys(UNITS, math.inf)
-    )
+    else:
+        caps = coarsest.limits(case) | dict.fromkeys(_flat(case, printed), 0.0)
     last = {quantity: _precision(column) for quantity, column in columns.items()}
 
     def digit(quantity: str, x: Printed) -> float:

@@ -19,8 +19,11 @@ def solve(case: Case, tolerance: float = 1e-9) -> OperatingPoint:
     def state(x: np.ndarray, limits: bool = True) -> tuple[np.ndarray, float, np.ndarray]:
         """The unknowns are the angles, the magnitudes and w = f / f_hz. The droop laws give the outputs."""
         angle, vm, w = x[:n], x[n:-1], x[-1]
-        p, q = pu.dg.wish(vm[pu.dg.sense_node], w)
-        return vm * np.exp(1j * angle), w, pu.dg.power(vm[pu.dg.sense_node], w) if limits else p + 1j * q
+        v, read = vm * np.exp(1j * angle), vm[pu.dg.sense_node]
+        if limits:
+            return v, w, pu.dg.power(read, w)
+        p, q = pu.dg.wish(read, w)
+        return v, w, p + 1j * q
 
     def mismatch(x: np.ndarray, limits: bool = True) -> np.ndarray:
         v, w, output = state(x, limits)
