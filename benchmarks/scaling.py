@@ -98,7 +98,7 @@ def reading(small: Path, path: Path) -> str:
 
 
 def solving(small: Path, case: Case) -> str:
-    from droopcheck.solvers.newton import newton
+    from droopcheck.solvers.methods.newton import newton
 
     newton(load_case(small))
     points = []

@@ -4,18 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .judge import Judgement
-    from .outside import check
-    from .rows import Tolerances
-    from .run import validate
-    from .testing import parametrize_checks
-    from .validation import Validation
+    from .comparison.rows import Tolerances
+    from .conformance.pytest_support import parametrize_checks
+    from .regression.run import validate
+    from .regression.validation import Validation
+    from .single_case.check_result import check
+    from .verdict.judge import Judgement
 
 __all__ = ["Judgement", "Tolerances", "Validation", "check", "parametrize_checks", "validate"]
 
 # Imported on first use, so that the command line can show its help without loading numpy.
-_MODULES = {"Judgement": "judge", "Tolerances": "rows", "Validation": "validation"}
-_MODULES |= {"check": "outside", "parametrize_checks": "testing", "validate": "run"}
+_MODULES = {
+    "Judgement": "verdict.judge",
+    "Tolerances": "comparison.rows",
+    "Validation": "regression.validation",
+    "check": "single_case.check_result",
+    "parametrize_checks": "conformance.pytest_support",
+    "validate": "regression.run",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -13,7 +13,7 @@ from ..cases.model import Case
 from ..cases.point import OperatingPoint
 from ..cases.readers.case_file import CaseLike, load_case
 from ..cases.topology import features
-from .outer_loop import solve_with_droop
+from .steady_state.outer_loop import solve_with_droop
 
 FORMAT = 1
 STORE = Path(__file__).parent / "stored"
@@ -42,11 +42,11 @@ def reference(case: CaseLike, *, live: bool = False) -> Reference:
         if data["case_hash"] == case.fingerprint:
             return Reference(OperatingPoint.from_dict(data["point"], path), data["tool"], data["version"], True)
     if case.phases == 1:
-        from .pandapower_plant import PandapowerPlant
+        from .steady_state.pandapower_backend import PandapowerPlant
 
         return Reference(solve_with_droop(case, PandapowerPlant(case)), "pandapower", version("pandapower"))
     try:
-        from .pgm_plant import PgmPlant
+        from .steady_state.pgm_backend import PgmPlant
     except ModuleNotFoundError as error:
         raise InputError(f"{case.name}: a three-phase reference needs: pip install power-grid-model") from error
     return Reference(solve_with_droop(case, PgmPlant(case)), "power-grid-model", version("power-grid-model"))

@@ -79,7 +79,7 @@ def _literal(text: str) -> Any:
 
 def _find(target: str) -> Any:
     if target in BUILT_IN:
-        return getattr(importlib.import_module(f".{BUILT_IN[target]}", __package__), target.replace("-", "_"))
+        return getattr(importlib.import_module(f".methods.{BUILT_IN[target]}", __package__), target.replace("-", "_"))
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=target):
         return entry.load()
     source, _, name = (f"{target}:solve" if target.endswith(".py") else target).rpartition(":")

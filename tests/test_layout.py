@@ -20,12 +20,12 @@ PUBLIC = {
 }
 INDEPENDENT = "The evidence shares no equations with the solvers"
 FORBIDDEN = [
-    ("harness/certificate.py", "from ..cases import per_unit", INDEPENDENT),
-    ("harness/certificate.py", "from ..cases import PerUnit", INDEPENDENT),
-    ("harness/circuit.py", "import droopcheck.cases.per_phase", INDEPENDENT),
+    ("harness/certificate/residuals.py", "from ...cases import per_unit", INDEPENDENT),
+    ("harness/certificate/residuals.py", "from ...cases import PerUnit", INDEPENDENT),
+    ("harness/certificate/circuit.py", "import droopcheck.cases.per_phase", INDEPENDENT),
     ("references/derived.py", "from droopcheck.solvers import solve", INDEPENDENT),
     ("references/added/deep.py", "from ...cases.per_unit import to_per_unit", INDEPENDENT),
-    ("solvers/newton.py", "from droopcheck.references import reference", "Folders import one way"),
+    ("solvers/methods/newton.py", "from droopcheck.references import reference", "Folders import one way"),
     ("reports/html.py", "import droopcheck.cases", "Reports only draw"),
 ]
 
@@ -70,7 +70,7 @@ def test_no_module_hides_from_the_contracts_in_a_folder_that_is_no_package():
 
 
 def test_the_evidence_never_asks_a_case_for_the_solvers_arrays():
-    certificate = [ROOT / "harness" / f"{name}.py" for name in ("certificate", "circuit", "equations")]
+    certificate = (ROOT / "harness/certificate").rglob("*.py")
     for path in (*certificate, *(ROOT / "references").rglob("*.py")):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         attributes = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}

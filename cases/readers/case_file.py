@@ -176,7 +176,8 @@ def _sheet_for(table: str, sheets: dict[str, Table | None], path: Path, notes: l
 
 
 def _network(given: Any, draft: Draft, folder: Path, with_units: bool, depth: int) -> Network:
-    from . import matpower, pandapower_net
+    from .matpower import network as matpower
+    from .pandapower import network as pandapower_net
 
     settings, is_three_phase = draft.settings, draft.settings.get("phases") == 3
     if isinstance(given, Mapping):

@@ -8,13 +8,13 @@ from typing import Literal
 from ...cases.errors import InputError
 from ...cases.readers.case_file import CaseLike
 from ...solvers.registry import BUILT_IN, SolverLike
+from ..comparison.rows import DEFAULT, Tolerances
 from ..document import Document, counted, document
-from ..entrants import TIMEOUT, enter_all
-from ..rows import DEFAULT, Tolerances
-from ..run import load_cases
-from ..workers import Progress, no_progress
+from ..execution.solver_spec import TIMEOUT, enter_all
+from ..execution.workers import Progress, no_progress
+from ..regression.run import load_cases
 from . import machine, speed
-from .contest import Contest, Result
+from .solver_comparison import Contest, Result
 from .speed import Effort, Finding
 
 USUAL = Effort()

@@ -12,8 +12,8 @@ from ...cases.readers.case_file import load_case
 from ...solvers.batch.call import TOLERANCE
 from ...solvers.registry import get_solver
 from ..document import Figure, Section, Series, Table
-from . import contenders
-from .contenders import PEERS, Contender, ours
+from . import peer_tools as contenders
+from .peer_tools import PEERS, Contender, ours
 from .timing import Timing, rounded, time_in_turn
 from .workloads import CHECKED, LOAD_RANGE, Workload, synthetic_feeder
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ..cells import attempt
-from ..certificate import is_certifiable
-from ..compare import turned_to
-from ..entrants import Entrant
-from ..equations import Equations
-from ..judge import judge
-from ..rows import Tolerances
-from ..sandbox import Sandbox
-from ..witness import witness
+from ..certificate.equations import Equations
+from ..certificate.residuals import is_certifiable
+from ..comparison.compare import turned_to
+from ..comparison.rows import Tolerances
+from ..execution.sandbox import Sandbox
+from ..execution.solver_spec import Entrant
+from ..regression.run_solver import attempt
+from ..verdict.certified_reference import witness
+from ..verdict.judge import judge
 from .timing import Timing
 
 ENOUGH_SECONDS = 3.0  # a slow solver is not repeated once it has used this long on a case

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...cases.model import Bus, Case, Dg, Line, Load
-from ...solvers.newton import newton
+from ...solvers.methods.newton import newton
 
 LOAD_RANGE = 0.5, 1.2
 CHECKED = 16  # scenarios

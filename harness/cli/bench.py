@@ -49,7 +49,7 @@ def bench(
     With --solver, --solver-cmd or --case, only the solvers are compared.
     """
     from ..bench import Effort, benchmark
-    from ..rows import parse_tolerances
+    from ..comparison.rows import parse_tolerances
 
     solvers = named_solvers(solver, solver_cmd, lacks)
     tolerances = parse_tolerances(tol or ())

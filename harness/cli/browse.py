@@ -18,7 +18,7 @@ def list_all(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")
     from ...references.tables import published_tables
     from ...reports.terminal import plain_console, print_table
     from ...solvers import list_solvers
-    from ..entrants import enter_all
+    from ..execution.solver_spec import enter_all
 
     cases = [
         {"name": x.name, "buses": len(x.bus), "title": x.title, "fitted": x.fitted, "features": features(x)}
@@ -94,8 +94,8 @@ def references(
     jobs: Jobs = CORES,
 ) -> None:
     """Check the stored references of the built-in cases against a live run."""
-    from ..stored import audit_store
-    from ..workers import Workers
+    from ..audit.stored_references import audit_store
+    from ..execution.workers import Workers
 
     with progress_bar("Solving with pandapower") as progress:
         count, problems = audit_store(refresh, Workers(jobs), progress)

@@ -11,7 +11,7 @@ import typer
 
 if TYPE_CHECKING:
     from ...solvers.registry import SolverLike
-    from ..workers import Progress
+    from ..execution.workers import Progress
 
 
 class FigureFormat(StrEnum):

@@ -30,8 +30,8 @@ def solve(
 ) -> None:
     """Solve one case. The answer is shown only if it passes the certificate."""
     from ...reports.text import clean
-    from ..rows import parse_tolerances
-    from ..single import solve_certified
+    from ..comparison.rows import parse_tolerances
+    from ..single_case.certified_solve import solve_certified
 
     loaded, tolerances = _load(case), parse_tolerances(tol or ())
     if solver and solver_cmd:
@@ -52,7 +52,7 @@ def solve(
 def _print_point(case: "Case", point: "OperatingPoint") -> None:
     from ...reports.terminal import plain_console, print_table
     from ...reports.text import clean
-    from ..compare import unbalance
+    from ..comparison.compare import unbalance
 
     console = plain_console()
     iterations = f" in {point.iterations} iterations" if point.iterations else ""
@@ -96,9 +96,9 @@ def check(
     from ...reports import write_report
     from ...reports.terminal import plain_console, print_details
     from ...reports.text import clean
-    from .. import outside
-    from ..rows import parse_tolerances
-    from ..single import check_report
+    from ..comparison.rows import parse_tolerances
+    from ..single_case import check_result as outside
+    from ..single_case.certified_solve import check_report
 
     loaded, tolerances = _load(case), parse_tolerances(tol or ())
     verdict = outside.check(loaded, result, tolerances=tolerances, rounded=rounded, partial=partial, tables=table or ())
@@ -136,7 +136,7 @@ def audit(
 ) -> None:
     """Ask whether each published table agrees with its own inputs."""
     from ...reports import write_report
-    from ..audit import audit as audit_tables
+    from ..audit.tables import audit as audit_tables
 
     prepare(out)
     with progress_bar("Auditing") as progress:

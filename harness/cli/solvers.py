@@ -48,9 +48,9 @@ def run(
 
     By default, every built-in solver on every built-in case.
     """
-    from ..baseline import load_baseline
-    from ..rows import parse_tolerances
-    from ..run import validate
+    from ..comparison.rows import parse_tolerances
+    from ..regression.baseline import load_baseline
+    from ..regression.run import validate
 
     solvers, tolerances = named_solvers(solver, solver_cmd, lacks) or None, parse_tolerances(tol or ())
     if write_baseline and write_baseline.exists() and write_baseline.stat().st_size:
@@ -85,10 +85,10 @@ def conform(
     timeout: Timeout = 60,
 ) -> None:
     """Check that a solver is repeatable, indifferent to labels, base and reference, and honest."""
-    from .. import conformance
-    from ..entrants import enter_all
-    from ..rows import parse_tolerances
-    from ..run import load_cases
+    from ..comparison.rows import parse_tolerances
+    from ..conformance import checks as conformance
+    from ..execution.solver_spec import enter_all
+    from ..regression.run import load_cases
 
     cases, tolerances = load_cases(case or None), parse_tolerances(tol or ())
     entrants = enter_all(named_solvers(solver, solver_cmd, lacks) or ["newton"], timeout)
@@ -113,10 +113,10 @@ def stress(
     figures: Figures = None,
 ) -> None:
     """Try a solver on random microgrids, and shrink a failure to a minimal case."""
-    from ..entrants import enter_all
-    from ..rows import parse_tolerances
+    from ..comparison.rows import parse_tolerances
+    from ..execution.solver_spec import enter_all
+    from ..execution.workers import Workers
     from ..stress import campaign
-    from ..workers import Workers
 
     tolerances = parse_tolerances(tol or ())
     entrants = enter_all(named_solvers(solver, solver_cmd, lacks) or ["newton"], timeout)

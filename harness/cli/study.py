@@ -58,7 +58,7 @@ def dump_load(
 ) -> None:
     """Place and size a dump load, and choose the droop gain (Kreishan and Zobaa, 2022)."""
     choices = _begin(out, None, case, settings, assignments)
-    from ..studies.dump_load import dump_load
+    from ..studies.dump_load.deterministic import dump_load
 
     models = ("shared", "local") if model is None else (model.value,)
     _run(partial(dump_load, choices, models=models, evaluations=evaluations, seed=seed), out, figures, jobs, scheduler)
@@ -85,7 +85,7 @@ def stochastic_dump_load(
 ) -> None:
     """The dump load under uncertain wind and load (Kreishan and Zobaa, 2023)."""
     choices = _begin(out, system, case, settings, assignments)
-    from ..studies.stochastic import stochastic_dump_load
+    from ..studies.dump_load.stochastic import stochastic_dump_load
 
     study = partial(stochastic_dump_load, choices, evaluations=evaluations, seed=seed)
     _run(partial(study, compare_seeds=compare_seeds, confirm_all=confirm_all), out, figures, jobs, scheduler)
@@ -107,7 +107,7 @@ def cost_benefit(
 ) -> None:
     """Hot water from a dump load, against batteries and gas boilers (Kreishan and Zobaa, 2023)."""
     choices = _begin(out, system, case, settings, assignments)
-    from ..studies.cost_benefit import cost_benefit
+    from ..studies.dump_load.cost_benefit import cost_benefit
 
     finish(cost_benefit(choices).document, out, figures)
 
@@ -140,7 +140,7 @@ def dg_siting(
 ) -> None:
     """Choose the units' sites, gains and reference voltages for the least loss (Nguyen and Lis, 2023)."""
     choices = _begin(out, None, case, settings, assignments)
-    from ..studies.siting import ALGORITHMS, SCENARIOS, Budget, dg_siting
+    from ..studies.siting.study import ALGORITHMS, SCENARIOS, Budget, dg_siting
 
     budget = SCENARIOS[scenario].paper_budget if paper_budget else Budget()
     budget = budget._replace(evaluations=evaluations or budget.evaluations, runs=runs or budget.runs)
@@ -164,8 +164,8 @@ def _begin(
 def _run(
     study: "Callable[[Runner], StudyResult]", out: Path, figures: FigureFormat | None, jobs: int, scheduler: str | None
 ) -> NoReturn:
+    from ..execution.workers import Workers
     from ..studies.runner import Runner
-    from ..workers import Workers
 
     with progress_bar("Evaluating candidates") as progress, Workers(jobs, scheduler).open() as spread:
         result = study(Runner(spread, progress))

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...cases.model import Case
-from ..certificate import is_certifiable
-from ..judge import Judgement
-from ..rows import Limits
-from ..witness import Witness
+from ..certificate.residuals import is_certifiable
+from ..comparison.rows import Limits
+from ..verdict.certified_reference import Witness
+from ..verdict.judge import Judgement
 from .search import explain
 from .symptoms import worst_place
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ...solvers.newton import newton, solve_from
-from ...solvers.system import System
-from ..certificate import is_certifiable
-from ..compare import values
-from ..rows import Limits, Row
-from .decoys import DECOYS
-from .slips import LOW_VOLTAGE, STOPPED_EARLY, Slip, slips
+from ...solvers.common.newton_system import System
+from ...solvers.methods.newton import newton, solve_from
+from ..certificate.residuals import is_certifiable
+from ..comparison.compare import values
+from ..comparison.rows import Limits, Row
+from .data_errors import DECOYS
+from .known_mistakes import LOW_VOLTAGE, STOPPED_EARLY, Slip, slips
 from .symptoms import looks_unfinished
 
 LEADERS = 3  # a pair is sought among all slips beside each of this many nearest single ones

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ..certificate import residual_rows
-from ..compare import turned_to
-from ..equations import Equations
-from ..rows import Limits, Row
+from ..certificate.equations import Equations
+from ..certificate.residuals import residual_rows
+from ..comparison.compare import turned_to
+from ..comparison.rows import Limits, Row
 
 ROUGHEST = 0.2  # independent errors at each bus give about 0.5; unfinished iterations, 0.01 to 0.2
 FARTHEST = 0.2  # of the load, in a unit's output

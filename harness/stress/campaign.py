@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ...cases.writer import case_toml
 from ...reports.text import slug
+from ..comparison.rows import Tolerances
 from ..document import Document, Section, document
-from ..entrants import Entrant
-from ..rows import Tolerances
-from ..workers import Progress, Workers
+from ..execution.solver_spec import Entrant
+from ..execution.workers import Progress, Workers
 from .journal import Journal
 from .tally import Tally
 from .trials import Campaign, Trial

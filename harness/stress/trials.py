@@ -6,12 +6,12 @@ from typing import NamedTuple
 from ...cases.model import Case
 from ...references.derived import Reference
 from ...reports.text import diagnosis
-from ..cells import attempt, judged
-from ..entrants import Entrant
-from ..judge import judge
-from ..rows import Tolerances
-from ..sandbox import Sandbox
-from ..witness import Witness, witness
+from ..comparison.rows import Tolerances
+from ..execution.sandbox import Sandbox
+from ..execution.solver_spec import Entrant
+from ..regression.run_solver import attempt, judged
+from ..verdict.certified_reference import Witness, witness
+from ..verdict.judge import judge
 from .construct import construct
 from .recipe import Recipe, draw
 from .shrink import shrink

@@ -12,12 +12,12 @@ from ...cases.point import OperatingPoint
 from ...cases.readers.case_file import load_case
 from ...cases.writer import case_toml
 from ...solvers.batch import BatchResult
-from ..certificate import certify, is_certifiable
-from ..compare import worst_share
+from ..certificate.residuals import certify, is_certifiable
+from ..comparison.compare import worst_share
+from ..comparison.rows import Tolerances
 from ..document import Section, Table
-from ..judge import judge
-from ..rows import Tolerances
-from ..witness import witness
+from ..verdict.certified_reference import witness
+from ..verdict.judge import judge
 from .limits import Limit, breaches
 
 

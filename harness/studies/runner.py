@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...cases.errors import InputError
-from ...solvers.search.problem import Optimiser, Outcome, Problem, Seed
-from ..workers import Map, Progress, no_progress
+from ...solvers.optimisers.problem import Optimiser, Outcome, Problem, Seed
+from ..execution.workers import Map, Progress, no_progress
 from .confirm import Confirmation, Finding, confirm
 
 

@@ -1,0 +1,1 @@
+"""Reads MATPOWER cases, from ``.m`` and ``.mat`` files."""

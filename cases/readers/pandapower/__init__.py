@@ -1,0 +1,1 @@
+"""Reads pandapower nets, from JSON and Excel files."""

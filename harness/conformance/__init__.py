@@ -1,0 +1,1 @@
+"""``droopcheck conform``: what every solver must do, whatever its method."""

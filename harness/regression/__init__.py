@@ -1,0 +1,1 @@
+"""``droopcheck run``: every solver on every case, set beside a baseline."""

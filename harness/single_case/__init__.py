@@ -1,0 +1,1 @@
+"""``droopcheck check`` and ``droopcheck solve``: one result on one case."""

@@ -1,0 +1,1 @@
+"""Cases and results, back into pandapower."""

@@ -1,0 +1,46 @@
+"""Back to pandapower: a case as a net, and results in a net's ``res_*`` tables."""
+
+from typing import Any
+
+from ...cases.errors import InputError
+from ...cases.model import Case
+from ...cases.point import OperatingPoint
+from ...cases.readers.case_file import CaseLike, load_case
+from ..derived import reference
+
+
+def to_pandapower(case: CaseLike, point: OperatingPoint | None = None) -> Any:
+    """The case as a solved net, frozen at an operating point (by default the reference).
+
+    pandapower has no droop, so the first unit is the ``ext_grid`` and the others are sgens. Loads hold the
+    power that they draw there, and reactances are those at that frequency. Elements are named by their
+    ids. A coupling impedance is left out: its unit is given as it appears at the bus.
+    """
+    from .frozen_net import export
+
+    case = load_case(case)
+    return export(case, _solved(case, point))
+
+
+def write_results(net: Any, case: CaseLike, point: OperatingPoint | None = None) -> None:
+    """Fill the ``res_*`` tables of the net that ``case`` was read from, and add ``res_dg`` and ``res_f_hz``.
+
+    The net's input tables stay as they are. The loads are the case's, and the grid connection shows no power. If
+    ``runpp`` on the net does not then bear the point out, nothing is written and ``InputError`` says so.
+    """
+    from .frozen_net import results_in
+
+    case = load_case(case)
+    net.update(results_in(net, case, _solved(case, point)))
+
+
+def _solved(case: Case, point: OperatingPoint | None) -> OperatingPoint:
+    if case.phases == 3:
+        raise InputError(f"{case.name}: pandapower cannot express phase matrices; only balanced cases are exported")
+    point = point or reference(case).point
+    if not point.converged:
+        raise InputError(f"{case.name}: there is no operating point to write: {point.message or point.status}")
+    is_whole = len(point.vm_pu) == len(point.va_degree) == len(case.bus) and point.f_hz
+    if point.terminals != case.terminals or not is_whole or not len(point.p_mw) == len(point.q_mvar) == len(case.dg):
+        raise InputError(f"{case.name}: the operating point must give f_hz and each of this case's buses and units")
+    return point

@@ -1,0 +1,1 @@
+"""The load-flow methods that ``--solver`` can name. Each file reads beside its paper."""

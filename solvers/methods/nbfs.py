@@ -1,0 +1,38 @@
+"""NBFS, the nested backward/forward sweep of Kumar et al. (2019), as Kreishan and Zobaa (2022) outline it.
+
+The outline: MBFS with nested loops and static damping factors. Ours: the nesting, with the droop laws
+inside the sweep loop; one fixed factor on each sweep and one on the update of V1; their values; limits;
+the complex law; and the ``stop`` option. Fixed factors suit some gains and not others.
+"""
+
+import numpy as np
+
+from ...cases.model import Case
+from ...cases.point import OperatingPoint
+from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop
+from ..common.sweep_loop import iterate
+from ..interface import solver
+
+
+@solver(lacks=[*NOT_SWEEPABLE, "shared-voltage", "three-phase"])
+def nbfs(
+    case: Case,
+    tolerance: float = 1e-8,
+    max_iterations: int = 500,
+    stop: Stop = "safe",
+    sweep_damping: float = 0.7,
+    root_damping: float = 1.0,
+) -> OperatingPoint:
+    """Nested backward/forward sweep: local voltages, fixed damping."""
+    feeder = Feeder(case.per_unit())
+
+    def step(v: np.ndarray, w: float) -> tuple[np.ndarray, float, float]:
+        short = 0j
+        for _ in range(100):
+            new, short = feeder.sweep(v, w, feeder.outputs(v, w))
+            change, v = abs(new - v).max(), v + sweep_damping * (new - v)
+            if not change >= tolerance:
+                break
+        return *feeder.corrected(v, w, short.real + 1j * root_damping * short.imag), abs(feeder.nq_total * short.imag)
+
+    return iterate(feeder, step, tolerance, max_iterations, stop)
