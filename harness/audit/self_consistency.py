@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...references.tables import parse
-from ..comparison.published import Claim, unit_size
+from ..comparison.published import PublishedColumn, unit_size
 
 
 class Figure(NamedTuple):
@@ -25,33 +25,33 @@ Figures = dict[tuple[str, str], Figure]
 SIDES = (("p", "P", "kW"), ("q", "Q", "kvar"))
 
 
-def self_checks(claim: Claim) -> list[Finding]:
+def self_checks(published: PublishedColumn) -> list[Finding]:
     """Those for which the column prints enough."""
     printed = {}
-    for values in claim.column.values:
+    for values in published.column.values:
         for bus, text in values.by_bus.items():
-            size = unit_size(values.quantity, values.unit, claim.case, bus)
+            size = unit_size(values.quantity, values.unit, published.case, bus)
             printed[values.quantity, bus] = Figure(float(parse(text)) / size, values.tolerance_of(text) / 2 / abs(size))
     # Where the outputs themselves were put into the case, its gains are not the paper's.
-    has_gains = not any(values.is_input for values in claim.column.values)
-    by_law = dict(_by_law(claim, printed)) if has_gains else {}
-    return [*_balance(claim, printed), *_laws(claim, printed, by_law), *_ratings(claim, by_law | printed)]
+    has_gains = not any(values.is_input for values in published.column.values)
+    by_law = dict(_by_law(published, printed)) if has_gains else {}
+    return [*_balance(published, printed), *_laws(published, printed, by_law), *_ratings(published, by_law | printed)]
 
 
-def _buses(claim: Claim) -> list[str]:
-    return list(dict.fromkeys(str(unit.bus) for unit in claim.case.dg))
+def _buses(published: PublishedColumn) -> list[str]:
+    return list(dict.fromkeys(str(unit.bus) for unit in published.case.dg))
 
 
 def _sum(figures: list[Figure]) -> Figure:
     return Figure(sum(x.value for x in figures), sum(x.play for x in figures))
 
 
-def _balance(claim: Claim, printed: Figures) -> Iterator[Finding]:
-    case = claim.case
+def _balance(published: PublishedColumn, printed: Figures) -> Iterator[Finding]:
+    case = published.case
     if case.impedance_load or case.shunt or not all(load.is_constant_power for load in case.load):
         return
     for (side, name, unit), column in zip(SIDES, ("p_mw", "q_mvar"), strict=True):
-        outputs = [printed.get((side, bus)) for bus in _buses(claim)]
+        outputs = [printed.get((side, bus)) for bus in _buses(published)]
         total = printed.get((f"total_{side}", "")) or (_sum([x for x in outputs if x]) if all(outputs) else None)
         if total and (loss := printed.get((f"loss_{side}", ""))):
             net = sum(getattr(x, column) for x in case.load) - sum(getattr(x, column) for x in case.sgen)
@@ -60,10 +60,10 @@ def _balance(claim: Claim, printed: Figures) -> Iterator[Finding]:
             yield Finding(f"{name} balance", abs(gap) <= play * (1 + 1e-9), detail)
 
 
-def _by_law(claim: Claim, printed: Figures) -> Iterator[tuple[tuple[str, str], Figure]]:
+def _by_law(published: PublishedColumn, printed: Figures) -> Iterator[tuple[tuple[str, str], Figure]]:
     """The outputs that the inductive droop laws give at the printed frequency and voltages."""
-    case = claim.case
-    for unit in case.dg if len(_buses(claim)) == len(case.dg) else ():
+    case = published.case
+    for unit in case.dg if len(_buses(published)) == len(case.dg) else ():
         bus = str(unit.bus)
         read = str(case.reference_bus) if case.q_droop_voltage == "shared" else bus
         v = printed.get(("unit_vm", read)) or (None if unit.is_coupled and read == bus else printed.get(("vm", read)))
@@ -78,7 +78,7 @@ def _by_law(claim: Claim, printed: Figures) -> Iterator[tuple[tuple[str, str], F
                 yield (side, bus), Figure(min(max(wish, low), high), reading.play / gain * case.base_mva)
 
 
-def _laws(claim: Claim, printed: Figures, by_law: Figures) -> Iterator[Finding]:
+def _laws(published: PublishedColumn, printed: Figures, by_law: Figures) -> Iterator[Finding]:
     for side, name, unit in SIDES:
         implied = {bus: x for (own, bus), x in by_law.items() if own == side}
         pairs = {bus: (printed[side, bus], x) for bus, x in implied.items() if (side, bus) in printed}
@@ -90,13 +90,15 @@ def _laws(claim: Claim, printed: Figures, by_law: Figures) -> Iterator[Finding]:
                 f"worst at bus {bus}: {1000 * gap:+.3g} {unit} from its law, {share:.2g} times what rounding allows"
             )
             yield Finding(f"{name} droop laws", share <= 1 + 1e-9, detail)
-        elif len(implied) == len(claim.case.dg):
+        elif len(implied) == len(published.case.dg):
             total = 1000 * _sum(list(implied.values())).value
             yield Finding(f"{name} by the droop laws", None, f"the printed values imply {total:.4g} {unit} in all")
 
 
-def _ratings(claim: Claim, outputs: Figures) -> Iterator[Finding]:
-    for (side, name, unit), ratings in zip(SIDES, (claim.column.max_p_kw, claim.column.max_q_kvar), strict=True):
+def _ratings(published: PublishedColumn, outputs: Figures) -> Iterator[Finding]:
+    for (side, name, unit), ratings in zip(
+        SIDES, (published.column.max_p_kw, published.column.max_q_kvar), strict=True
+    ):
         known = {bus: (outputs[side, bus], rating) for bus, rating in ratings.items() if (side, bus) in outputs}
         if loads := [
             ((1000 * (abs(x.value) - x.play)) - rating, x.value, rating, bus) for bus, (x, rating) in known.items()

@@ -6,7 +6,7 @@ from ...references.derived import cases_to_store, reference, store
 from ..comparison.compare import compare
 from ..comparison.rows import DEFAULT
 from ..execution.workers import Progress, Workers
-from ..verdict.certified_reference import witness
+from ..verdict.certified_reference import certified_reference
 
 AGREEMENT = 0.01  # of the default tolerances, so 1e-8 pu
 
@@ -15,7 +15,9 @@ def audit_store(refresh: bool, workers: Workers, progress: Progress) -> tuple[in
     """The number of references, and their problems. Nothing is replaced unless every live one is certified."""
     cases, live, problems = list(cases_to_store()), {}, []
     with workers.open() as spread:
-        for done, (case, found) in enumerate(zip(cases, spread(partial(witness, live=True), cases), strict=True), 1):
+        for done, (case, found) in enumerate(
+            zip(cases, spread(partial(certified_reference, live=True), cases), strict=True), 1
+        ):
             name = f"{case.name} ({case.q_droop_voltage} voltage)"
             live[case] = found.reference
             if found.point is None:
@@ -25,7 +27,7 @@ def audit_store(refresh: bool, workers: Workers, progress: Progress) -> tuple[in
                 rows = compare(stored.tool, case, stored.point, found.point, DEFAULT.limits(case, AGREEMENT))
                 if not stored.is_stored:
                     problems.append(f"{name}: none is stored for the case as it is now; run with --refresh")
-                elif (worst := max(rows, key=lambda row: row.share)).offends:
+                elif (worst := max(rows, key=lambda row: row.share)).fails:
                     problems.append(
                         f"{name}: the stored {worst.quantity} at {worst.element} is off by {worst.error:.3g}"
                     )

@@ -10,11 +10,11 @@ from ...cases.errors import InputError
 from ...cases.readers.case_file import CaseLike, load_case
 from ...references.tables import load_table, printed_figures, published_tables
 from ...solvers.registry import get_solver
-from ..comparison.published import Claim, claims_of, compare_published, on_case
+from ..comparison.published import PublishedColumn, columns_of, compare_published, on_case
 from ..comparison.rows import Row
 from ..document import Document, Section, Table, document
 from ..execution.workers import Progress, no_progress
-from ..verdict.certified_reference import Witness, witness
+from ..verdict.certified_reference import CertifiedReference, certified_reference
 from ..verdict.judge import judge
 from .self_consistency import self_checks
 
@@ -27,13 +27,15 @@ INTRODUCTION = (
 
 @dataclass(frozen=True)
 class Audited:
-    claim: Claim
+    published: PublishedColumn
     rows: list[Row]
     problem: str = ""
 
     @classmethod
-    def of(cls, claim: Claim, against: Witness) -> "Audited":
-        return cls(claim, compare_published(claim, against.point, audit=True) if against.point else [], against.problem)
+    def of(cls, published: PublishedColumn, against: CertifiedReference) -> "Audited":
+        return cls(
+            published, compare_published(published, against.point, audit=True) if against.point else [], against.problem
+        )
 
     @property
     def off(self) -> list[Row]:
@@ -41,7 +43,7 @@ class Audited:
 
     @property
     def finding(self) -> str:
-        if self.claim.is_own_case and (inputs := self.claim.column.inputs) != "complete":
+        if self.published.is_own_case and (inputs := self.published.column.inputs) != "complete":
             return "fitted" if inputs == "fitted" else "inputs incomplete"
         # A total is the authors' own sum of other printed values, and no part of the operating point.
         is_off = any(row.quantity not in ("total_p", "total_q") for row in self.off)
@@ -49,7 +51,7 @@ class Audited:
 
     @property
     def is_as_recorded(self) -> bool:
-        return bool(self.rows) and not any(row.offends for row in self.rows)
+        return bool(self.rows) and not any(row.fails for row in self.rows)
 
 
 def audit(
@@ -59,14 +61,18 @@ def audit(
     if case is not None and not tables:
         raise InputError("an audit on your own case needs the table to compare it with: give --table")
     chosen = list(map(load_table, tables)) or published_tables()
-    claims = [x for table in chosen for x in (claims_of(table) if case is None else on_case(table, load_case(case)))]
-    audited = [Audited.of(claim, witness(claim.case)) for claim in claims]
+    published_columns = [
+        x for table in chosen for x in (columns_of(table) if case is None else on_case(table, load_case(case)))
+    ]
+    audited = [Audited.of(published, certified_reference(published.case)) for published in published_columns]
     sections = [findings_section(audited, in_terminal=True), *([] if tables else [_convergence(progress)])]
     counts = ", ".join(f"{count} {finding}" for finding, count in Counter(x.finding for x in audited).items())
     surprises = sum(not x.is_as_recorded for x in audited)
     headline = f"{len(audited)} printed columns: {counts}."
     headline += f" {surprises} differ in ways that their table files do not record." if surprises else ""
-    findings = [{"table": x.claim.table.name, "column": x.claim.column.name, "finding": x.finding} for x in audited]
+    findings = [
+        {"table": x.published.table.name, "column": x.published.column.name, "finding": x.finding} for x in audited
+    ]
     return document(
         "audit", "Audit of published load-flow tables", not surprises, headline, sections, findings=findings
     )
@@ -75,7 +81,7 @@ def audit(
 def findings_section(audited: Iterable[Audited], in_terminal: bool = False) -> Section:
     findings, gaps, checks, sources = [], [], [], {}
     for x in audited:
-        table, names = x.claim.table, [x.claim.table.name, x.claim.column.name]
+        table, names = x.published.table, [x.published.table.name, x.published.column.name]
         worst = next((f"{_place(row)}: {row.error:+.3g} {row.unit}" for row in x.off), x.problem)
         findings.append([*names, x.finding, f"{len(x.rows) - len(x.off)} of {len(x.rows)}", worst])
         gaps += [
@@ -84,7 +90,7 @@ def findings_section(audited: Iterable[Audited], in_terminal: bool = False) -> S
             if row.outcome != "pass"
         ]
         outcomes = {True: "holds", False: "does not hold", None: ""}
-        checks += [[*names, check.check, outcomes[check.holds], check.detail] for check in self_checks(x.claim)]
+        checks += [[*names, check.check, outcomes[check.holds], check.detail] for check in self_checks(x.published)]
         sources[table.name] = [table.name, table.title, table.source, table.doi]
     head = ["table", "column"]
     gap_columns = [*head, "value", "unit", "printed", "computed", "gap / tolerance", "reason"]

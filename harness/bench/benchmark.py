@@ -10,7 +10,7 @@ from ...cases.readers.case_file import CaseLike
 from ...solvers.registry import BUILT_IN, SolverLike
 from ..comparison.rows import DEFAULT, Tolerances
 from ..document import Document, counted, document
-from ..execution.solver_spec import TIMEOUT, enter_all
+from ..execution.solver_spec import TIMEOUT, solver_specs
 from ..execution.workers import Progress, no_progress
 from ..regression.run import load_cases
 from . import machine, speed
@@ -64,8 +64,8 @@ def _contest(
     chosen = load_cases(cases or None)
     if not cases:
         chosen = [case for k, case in enumerate(chosen) if all(case.fingerprint != x.fingerprint for x in chosen[:k])]
-    entrants = [x for x in enter_all(solvers or BUILT_IN, timeout) if solvers or not x.is_seeded]
-    return Contest(entrants, chosen, tolerances, repeats, timeout)
+    specs = [x for x in solver_specs(solvers or BUILT_IN, timeout) if solvers or not x.is_seeded]
+    return Contest(specs, chosen, tolerances, repeats, timeout)
 
 
 def _speed_outcome(findings: list[Finding]) -> tuple[bool, str]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ...cases.model import Case
 from ..comparison.rows import Tolerances
 from ..document import Figure, Section, Series, Table
-from ..execution.solver_spec import Entrant
+from ..execution.solver_spec import SolverSpec
 from .timing import rounded
 from .trials import Runner, Trial
 
@@ -28,7 +28,7 @@ class Result:
 
 @dataclass(frozen=True)
 class Contest:
-    entrants: Sequence[Entrant]
+    specs: Sequence[SolverSpec]
     cases: Sequence[Case]
     tolerances: Tolerances
     repeats: int
@@ -38,23 +38,23 @@ class Contest:
     def diagram_cases(self) -> list[Case]:
         """The cases that most solvers accept, one of each size."""
         by_size: dict[int, Case] = {}
-        for case in sorted(self.cases, key=lambda case: sum(bool(x.refusal(case)) for x in self.entrants)):
+        for case in sorted(self.cases, key=lambda case: sum(bool(x.refusal(case)) for x in self.specs)):
             by_size.setdefault(len(case.bus), case)
         return list(by_size.values())[:DIAGRAMS]
 
     def __len__(self) -> int:
-        return sum(len(self._schedule(entrant)) for entrant in self.entrants)
+        return sum(len(self._schedule(spec)) for spec in self.specs)
 
-    def _schedule(self, entrant: Entrant) -> list[tuple[Case, float | None]]:
-        sweep = [(case, x) for case in self.diagram_cases for x in SWEEP if "tolerance" in entrant.parameters]
+    def _schedule(self, spec: SolverSpec) -> list[tuple[Case, float | None]]:
+        sweep = [(case, x) for case in self.diagram_cases for x in SWEEP if "tolerance" in spec.parameters]
         return [*((case, None) for case in self.cases), *sweep]
 
     def run(self) -> Iterator[Result]:
         """One solver at a time, so that none competes with another for the machine."""
-        for entrant in self.entrants:
-            with entrant.sandbox(self.timeout) as sandbox:
-                runner, hopeless = Runner(entrant, sandbox, self.tolerances, self.repeats), set()
-                for case, setting in self._schedule(entrant):
+        for spec in self.specs:
+            with spec.sandbox(self.timeout) as sandbox:
+                runner, hopeless = Runner(spec, sandbox, self.tolerances, self.repeats), set()
+                for case, setting in self._schedule(spec):
                     if case.name not in hopeless:
                         trial = runner.trial(case) if setting is None else runner.trial(case, tolerance=setting)
                         hopeless |= {case.name} if trial.outcome in ("error", "timeout") else set()

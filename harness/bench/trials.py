@@ -14,9 +14,9 @@ from ..certificate.residuals import is_certifiable
 from ..comparison.compare import turned_to
 from ..comparison.rows import Tolerances
 from ..execution.sandbox import Sandbox
-from ..execution.solver_spec import Entrant
+from ..execution.solver_spec import SolverSpec
 from ..regression.run_solver import attempt
-from ..verdict.certified_reference import witness
+from ..verdict.certified_reference import certified_reference
 from ..verdict.judge import judge
 from .timing import Timing
 
@@ -43,7 +43,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Runner:
-    entrant: Entrant
+    spec: SolverSpec
     sandbox: Sandbox
     tolerances: Tolerances
     repeats: int
@@ -52,9 +52,9 @@ class Runner:
         """One solve to warm up, then the timed ones. Every answer is judged, and the first bad one decides."""
         seconds, answer, trial = [], None, None
         while trial is None or (len(seconds) <= self.repeats and sum(seconds[1:]) < ENOUGH_SECONDS):
-            tried = attempt(self.entrant, self.sandbox, case, **options)
+            tried = attempt(self.spec, self.sandbox, case, **options)
             if tried.point is None:
-                return Trial(self.entrant.name, case.name, tried.failure, tried.message)
+                return Trial(self.spec.name, case.name, tried.failure, tried.message)
             if trial is None or (trial.outcome == "pass" and tried.point.to_dict() != answer):
                 trial, answer = self._judged(case, tried.point), tried.point.to_dict()
             if not tried.point.converged:
@@ -63,12 +63,12 @@ class Runner:
         return replace(trial, timing=Timing(tuple(seconds[1:])))
 
     def _judged(self, case: Case, point: OperatingPoint) -> Trial:
-        case, accuracy = case.with_model(self.entrant.model), self.entrant.accuracy
+        case, accuracy = case.with_model(self.spec.model), self.spec.accuracy
         judgement = judge(case, point, self.tolerances)
         is_inexact = judgement.verdict == "fail" and accuracy > 1 and judge(case, point, self.tolerances, accuracy)
         outcome = "inexact" if is_inexact else judgement.verdict
         error = true_error(case, judgement.point, self.tolerances) if point.converged else None
-        return Trial(self.entrant.name, case.name, outcome, judgement.message, point.iterations, error)
+        return Trial(self.spec.name, case.name, outcome, judgement.message, point.iterations, error)
 
 
 def true_error(case: Case, point: OperatingPoint, tolerances: Tolerances) -> float | None:
@@ -85,5 +85,5 @@ def true_error(case: Case, point: OperatingPoint, tolerances: Tolerances) -> flo
 @lru_cache(maxsize=128)
 def _solution(case: Case, tolerances: Tolerances) -> OperatingPoint | None:
     """The reference, taken to full precision by a step of the certificate. It owes nothing to any solver."""
-    reference = witness(case, tolerances).point
+    reference = certified_reference(case, tolerances).point
     return reference and Equations(case, reference).stepped()

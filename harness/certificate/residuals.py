@@ -95,5 +95,5 @@ def condensed(rows: list[Row]) -> list[Row]:
     kept = []
     for _, group in groupby(sorted(rows, key=lambda row: (row.quantity, -row.share)), key=lambda row: row.quantity):
         worst, *others = group
-        kept += [worst, *(row for row in others if row.offends)]
+        kept += [worst, *(row for row in others if row.fails)]
     return kept

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from . import bench, browse, results, solvers, study
+from . import audit, bench, check, conform, list_all, new, references, report, run, solve, stress, study
 
 app = typer.Typer(
     help="Checks load-flow solvers of islanded, droop-controlled microgrids.\n\n"
@@ -19,19 +19,19 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 for command in (
-    solvers.run,
-    results.solve,
-    results.check,
-    solvers.conform,
-    solvers.stress,
-    results.audit,
+    run.run,
+    solve.solve,
+    check.check,
+    conform.conform,
+    stress.stress,
+    audit.audit,
     bench.bench,
-    browse.new,
-    browse.report,
-    browse.references,
+    new.new,
+    report.report,
+    references.references,
 ):
     app.command()(command)
-app.command("list")(browse.list_all)
+app.command("list")(list_all.list_all)
 app.add_typer(study.app, name="study")
 
 

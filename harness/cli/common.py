@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 if TYPE_CHECKING:
+    from ...cases.model import Case
     from ...solvers.registry import SolverLike
     from ..execution.workers import Progress
 
@@ -21,6 +22,8 @@ class FigureFormat(StrEnum):
 
 CORES = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
+CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A built-in name or a case file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the report.")]
 Figures = Annotated[FigureFormat | None, typer.Option(help="Also save each figure as a file.")]
 Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Worker processes on this machine.")]
@@ -66,6 +69,16 @@ def named_solvers(names: list[str] | None, commands: list[str] | None, lacks: li
         raise InputError("--lacks goes with --solver-cmd; a Python solver declares it with @solver(lacks=[...])")
     lacking = [feature.strip() for given in lacks or () for feature in given.split(",")]
     return [*(names or ()), *(command_solver(command, lacking) for command in commands or ())]
+
+
+def load_with_notes(name: str) -> "Case":
+    from ...cases import load_case
+    from ...reports.text import clean
+
+    case = load_case(name)
+    for note in case.notes:
+        typer.echo(clean(f"note: {note}"), err=True)
+    return case
 
 
 @contextmanager

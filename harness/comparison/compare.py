@@ -19,7 +19,7 @@ class Aligned:
 
     point: OperatingPoint
     missing: frozenset[str]  # elements
-    strangers: tuple[str, ...]  # rows that match nothing in the case, or stand twice
+    unmatched: tuple[str, ...]  # rows that match nothing in the case, or stand twice
 
     def gives(self, quantity: str) -> bool:
         value = getattr(self.point, quantity)
@@ -28,7 +28,7 @@ class Aligned:
 
 def align(case: Case, point: OperatingPoint) -> Aligned:
     """Buses are matched by id. So are units that give the case's ids; others by bus, and then in order."""
-    bus_rows, strangers = _match(
+    bus_rows, unmatched = _match(
         [(str(bus), phase) for bus, phase in case.terminals], [(str(bus), phase) for bus, phase in point.terminals]
     )
     unit_rows, extra_units = _match(*_unit_keys(case, point))
@@ -41,7 +41,7 @@ def align(case: Case, point: OperatingPoint) -> Aligned:
     }
     missing = [bus_name(case.terminals[k]) for k in np.flatnonzero(bus_rows < 0) if point.terminals]
     missing += [name for name, row in zip(unit_names(case), unit_rows, strict=True) if row < 0 and point.dg_bus]
-    unknown = [bus_name(point.terminals[k]) for k in strangers] + [
+    unknown = [bus_name(point.terminals[k]) for k in unmatched] + [
         f"dg row {k + 1}" + f" at bus {point.dg_bus[k]}" * (point.dg_bus[k] is not None) for k in extra_units
     ]
     ordered = replace(point, terminals=case.terminals, dg_bus=tuple(unit.bus for unit in case.dg), dg_id=(), **columns)

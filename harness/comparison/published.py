@@ -32,7 +32,7 @@ ABOUT_THE_CASE = {"load_p", "load_q", "total_load_p", "total_load_q", "first_ste
 
 
 @dataclass(frozen=True)
-class Claim:
+class PublishedColumn:
     """A printed column, bound to the case that it is compared on."""
 
     table: PublishedTable
@@ -45,58 +45,61 @@ class Claim:
         return self.table.label(self.column)
 
 
-def claims_of(table: PublishedTable) -> list[Claim]:
-    return [_fitting(Claim(table, x, load_case(x.case).with_model(x.model))) for x in table.columns]
+def columns_of(table: PublishedTable) -> list[PublishedColumn]:
+    return [_fitting(PublishedColumn(table, x, load_case(x.case).with_model(x.model))) for x in table.columns]
 
 
 @cache
-def builtin_claims() -> tuple[Claim, ...]:
-    return tuple(claim for table in published_tables() for claim in claims_of(table))
+def builtin_columns() -> tuple[PublishedColumn, ...]:
+    return tuple(published for table in published_tables() for published in columns_of(table))
 
 
-def on_case(table: PublishedTable, case: Case) -> list[Claim]:
+def on_case(table: PublishedTable, case: Case) -> list[PublishedColumn]:
     """A table bound to another case than its own: this is how it meets the user's copy of the real network."""
-    return [_fitting(Claim(table, column, case.with_model(column.model), False)) for column in table.columns]
+    return [_fitting(PublishedColumn(table, column, case.with_model(column.model), False)) for column in table.columns]
 
 
-def extra_claims(cases: Iterable[Case], table: PublishedTable) -> list[Claim]:
+def extra_columns(cases: Iterable[Case], table: PublishedTable) -> list[PublishedColumn]:
     """The columns whose own case is among ``cases``; or if none is, every column on every case."""
     cases = list(cases)
     own = [
-        x for x in claims_of(table) if x.case.fingerprint in {c.with_model(x.column.model).fingerprint for c in cases}
+        x for x in columns_of(table) if x.case.fingerprint in {c.with_model(x.column.model).fingerprint for c in cases}
     ]
-    return own or [claim for case in cases for claim in on_case(table, case)]
+    return own or [published for case in cases for published in on_case(table, case)]
 
 
-def claims_for(cases: Iterable[Case], tables: Iterable[PublishedTable]) -> list[Claim]:
+def columns_for(cases: Iterable[Case], tables: Iterable[PublishedTable]) -> list[PublishedColumn]:
     """The built-in claims, and those of further tables."""
-    cases, claims = list(cases), list(builtin_claims())
+    cases, published_columns = list(cases), list(builtin_columns())
     for table in tables:
-        compared = [x for x in extra_claims(cases, table) if x.case.fingerprint in {c.fingerprint for c in cases}]
+        compared = [x for x in extra_columns(cases, table) if x.case.fingerprint in {c.fingerprint for c in cases}]
         if not compared:
             raise InputError(f"{table.name}: it is of a voltage model that no solver in this run is judged against")
-        for claim in compared:
-            if not any((x.column, x.case.fingerprint) == (claim.column, claim.case.fingerprint) for x in claims):
-                claims.append(claim)
-    return claims
+        for published in compared:
+            if not any(
+                (x.column, x.case.fingerprint) == (published.column, published.case.fingerprint)
+                for x in published_columns
+            ):
+                published_columns.append(published)
+    return published_columns
 
 
-def _fitting(claim: Claim) -> Claim:
-    case = claim.case
+def _fitting(published: PublishedColumn) -> PublishedColumn:
+    case = published.case
     if case.phases == 3:
-        raise InputError(f"{claim.label}: published tables are compared with balanced cases only, not {case.name}")
+        raise InputError(f"{published.label}: published tables are compared with balanced cases only, not {case.name}")
     buses, units = set(map(str, case.vn_kv)), {str(unit.bus) for unit in case.dg}
-    if str(claim.column.angle_reference or case.reference_bus) not in buses:
-        raise InputError(f"{claim.label}: {case.name} has no bus {claim.column.angle_reference}")
-    for printed in claim.column.values:
+    if str(published.column.angle_reference or case.reference_bus) not in buses:
+        raise InputError(f"{published.label}: {case.name} has no bus {published.column.angle_reference}")
+    for printed in published.column.values:
         at_units = printed.quantity in ("p", "q", "unit_vm", "unit_va")
         if unknown := printed.by_bus.keys() - (units if at_units else buses) - {""}:
-            raise InputError(f"{claim.label}: {case.name} has no {'unit at ' * at_units}bus {min(unknown)}")
+            raise InputError(f"{published.label}: {case.name} has no {'unit at ' * at_units}bus {min(unknown)}")
         if printed.quantity in ("min_vsi", "first_step_f", "first_step_vm") and {"meshed", "transformers"} & set(
             features(case)
         ):
-            raise InputError(f"{claim.label}: {printed.quantity} is defined on radial feeders of lines only")
-    return claim
+            raise InputError(f"{published.label}: {printed.quantity} is defined on radial feeders of lines only")
+    return published
 
 
 def unit_size(quantity: str, unit: str, case: Case, bus: str) -> float:
@@ -110,22 +113,22 @@ def unit_size(quantity: str, unit: str, case: Case, bus: str) -> float:
 
 
 def compare_published(
-    claim: Claim, point: OperatingPoint, slack: Limits | None = None, audit: bool = False
+    published: PublishedColumn, point: OperatingPoint, slack: Limits | None = None, audit: bool = False
 ) -> list[Row]:
     """``slack`` is the tolerance of a solver that declares a looser accuracy. It is added to the table's."""
-    return list(_rows(claim, _Measured(claim, point), slack or {}, audit))
+    return list(_rows(published, _Measured(published, point), slack or {}, audit))
 
 
-def _rows(claim: Claim, measured: "_Measured", slack: Limits, audit: bool) -> Iterator[Row]:
-    for printed in claim.column.values:
+def _rows(published: PublishedColumn, measured: "_Measured", slack: Limits, audit: bool) -> Iterator[Row]:
+    for printed in published.column.values:
         if printed.is_input if audit else printed.quantity in ABOUT_THE_CASE:
             continue
         values = measured.of(printed.quantity)
         for bus, text in printed.by_bus.items() if values else ():
-            size = unit_size(printed.quantity, printed.unit, claim.case, bus)
-            expected = claim.is_own_case and printed.expects_mismatch(bus)
+            size = unit_size(printed.quantity, printed.unit, published.case, bus)
+            expected = published.is_own_case and printed.expects_mismatch(bus)
             yield Row(
-                check=claim.label,
+                check=published.label,
                 quantity=printed.quantity,
                 element=f"bus {bus}" if bus else "system",
                 unit=printed.unit,
@@ -142,18 +145,18 @@ def _rows(claim: Claim, measured: "_Measured", slack: Limits, audit: bool) -> It
 class _Measured:
     """What a table may print, taken from an aligned point. What depends on a NaN is NaN."""
 
-    claim: Claim
+    published: PublishedColumn
     point: OperatingPoint
 
     @cached_property
     def nodes(self) -> np.ndarray:
-        point, case = self.point, self.claim.case
+        point, case = self.point, self.published.case
         return node_voltages(
             case.per_unit(), point.voltage, (point.f_hz or 0) / case.f_hz, point.p_mw + 1j * point.q_mvar
         )
 
     def of(self, quantity: str) -> dict[str, float]:
-        case, point = self.claim.case, self.point
+        case, point = self.published.case, self.point
         buses, units = list(case.vn_kv), [unit.bus for unit in case.dg]
         if quantity == "vm":
             return dict(zip(map(str, buses), point.vm_pu.tolist(), strict=True))
@@ -162,7 +165,7 @@ class _Measured:
             at, v = (units, self.nodes[case.per_unit().dg.node]) if "unit" in quantity else (buses, turns)
             voltage = dict(zip(map(str, at), v, strict=True))
             every = dict(zip(map(str, buses), turns, strict=True)) | voltage
-            origin = every[str(self.claim.column.angle_reference or case.reference_bus)]
+            origin = every[str(self.published.column.angle_reference or case.reference_bus)]
             return {
                 bus: float(abs(x) if quantity.endswith("vm") else np.angle(x / origin, deg=True))
                 for bus, x in voltage.items()

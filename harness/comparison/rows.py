@@ -100,8 +100,13 @@ class Row:
         return "unexpected-match" if abs(self.error) + self.slack <= self.tolerance else "expected-mismatch"
 
     @property
-    def offends(self) -> bool:
+    def fails(self) -> bool:
         return self.outcome in ("fail", "unexpected-match")
+
+    @property
+    def offends(self) -> bool:
+        """Another name for ``fails``."""
+        return self.fails
 
     def to_dict(self) -> dict[str, Any]:
         numbers = {"value": self.value, "reference": self.reference, "error": self.error}

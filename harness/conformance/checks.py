@@ -11,14 +11,14 @@ from ...cases.model import TABLES, Case, Id
 from ...cases.point import OperatingPoint
 from ...cases.readers.case_file import load_case
 from ..comparison.compare import align, compare, turned_to, values
-from ..comparison.published import builtin_claims
+from ..comparison.published import builtin_columns
 from ..comparison.rows import Tolerances
 from ..document import Document, Section, Table, document
 from ..execution.sandbox import Attempt, Sandbox
-from ..execution.solver_spec import Entrant
+from ..execution.solver_spec import SolverSpec
 from ..execution.workers import Progress
 from ..regression.run_solver import attempt, judged, unanswered
-from ..verdict.certified_reference import witness
+from ..verdict.certified_reference import certified_reference
 from ..verdict.judge import Judgement
 
 Changed = tuple[Case, dict[Id, Id]]  # the same microgrid written another way, and its buses' old ids
@@ -96,7 +96,7 @@ def checks(cases: Sequence[Case]) -> Iterator[tuple[Case, str]]:
 class Examiner:
     """Runs the checks of one solver in one sandbox."""
 
-    entrant: Entrant
+    spec: SolverSpec
     sandbox: Sandbox
     tolerances: Tolerances
     _latest: tuple[Case, Attempt] | None = None
@@ -104,15 +104,15 @@ class Examiner:
     def run(self, case: Case, check: str) -> tuple[Judgement, str]:
         """The outcome, and anything that the solver printed."""
         if not self._latest or self._latest[0] is not case:
-            self._latest = case, attempt(self.entrant, self.sandbox, case)
-        tried, modelled = self._latest[1], case.with_model(self.entrant.model)
+            self._latest = case, attempt(self.spec, self.sandbox, case)
+        tried, modelled = self._latest[1], case.with_model(self.spec.model)
         if tried.point is None:
             return unanswered(tried), tried.output
         if tried.point.status == "unsupported":
             return Judgement("unsupported", tried.point, message=tried.point.message), ""
         if check == "accurate":
-            against = witness(modelled, self.tolerances)
-            return judged(self.entrant, case, tried, self.tolerances, against, builtin_claims()), tried.output
+            against = certified_reference(modelled, self.tolerances)
+            return judged(self.spec, case, tried, self.tolerances, against, builtin_columns()), tried.output
         if check == "honest":
             lie = "it reports convergence, but this case has no solution"
             return Judgement("fail", tried.point, message=lie) if tried.point.converged else Judgement(
@@ -121,7 +121,7 @@ class Examiner:
         if check == "rereferenced" and modelled.q_droop_voltage == "shared":
             return Judgement("unsupported", tried.point, message="the shared voltage is that of the reference bus"), ""
         changed, old_ids = VARIATIONS[check](case)
-        again = attempt(self.entrant, self.sandbox, changed)
+        again = attempt(self.spec, self.sandbox, changed)
         return unanswered(again) if again.point is None else self._compare(
             check, case, tried.point, _with_ids(again.point, old_ids)
         ), again.output
@@ -131,7 +131,7 @@ class Examiner:
             verdict = "fail" if check == "repeatable" and first.status != second.status else "no-convergence"
             return Judgement(verdict, second, message=f"{first.status} as given, {second.status} the second time")
         # Two answers that are each within the tolerance may be twice that apart.
-        limits = self.tolerances.limits(case, self.entrant.accuracy * (0.01 if check == "repeatable" else 2))
+        limits = self.tolerances.limits(case, self.spec.accuracy * (0.01 if check == "repeatable" else 2))
         first, second = align(case, first).point, align(case, second).point
         if not values(case, first) or values(case, first).keys() != values(case, second).keys():
             return Judgement("fail", second, message="the two answers do not give the same quantities")
@@ -153,22 +153,22 @@ def _with_ids(point: OperatingPoint, old_ids: dict[Id, Id]) -> OperatingPoint:
 
 
 def conform(
-    entrants: Sequence[Entrant], cases: Sequence[Case], tolerances: Tolerances, timeout: float, progress: Progress
+    specs: Sequence[SolverSpec], cases: Sequence[Case], tolerances: Tolerances, timeout: float, progress: Progress
 ) -> Document:
     todo, rows = list(checks(cases)), []
-    for entrant in entrants:
-        with entrant.sandbox(timeout) as sandbox:
-            examiner = Examiner(entrant, sandbox, tolerances)
+    for spec in specs:
+        with spec.sandbox(timeout) as sandbox:
+            examiner = Examiner(spec, sandbox, tolerances)
             for case, check in todo:
                 result, _ = examiner.run(case, check)
                 detail = " ".join([result.message, *result.advice]) if result.verdict != "pass" else ""
-                rows.append([entrant.name, case.name, check, result.verdict, detail])
-                progress(len(rows), len(todo) * len(entrants))
+                rows.append([spec.name, case.name, check, result.verdict, detail])
+                progress(len(rows), len(todo) * len(specs))
     counts = Counter((row[0], row[2], row[3]) for row in rows)
     verdicts = list(dict.fromkeys(["pass", "fail", *(row[3] for row in rows)]))
     summary = [
         [x.name, check, *(counts[x.name, check, v] for v in verdicts), MEANINGS[check]]
-        for x in entrants
+        for x in specs
         for check in MEANINGS
     ]
     bad = sorted((row for row in rows if row[3] not in ("pass", "unsupported")), key=lambda row: row[3] != "fail")
@@ -181,7 +181,7 @@ def conform(
     headline = ", ".join(f"{count} {verdict}" for verdict, count in Counter(row[3] for row in rows).items()) + "."
     unchecked = [
         f" Nothing shows that {x.name} is {check}."
-        for x in entrants
+        for x in specs
         for check in ("accurate", "honest")
         if not counts[x.name, check, "pass"] and not (check == "honest" and all(map(x.refusal, unsolvable_cases())))
     ]

@@ -12,7 +12,7 @@ from ...cases.readers.case_file import CaseLike
 from ...reports.text import diagnosis
 from ...solvers.registry import SolverLike
 from ..comparison.rows import DEFAULT, Tolerances
-from ..execution.solver_spec import TIMEOUT, enter
+from ..execution.solver_spec import TIMEOUT, solver_spec
 from ..regression.run import load_cases
 from .checks import MEANINGS, Examiner, checks
 
@@ -64,8 +64,8 @@ def parametrize_checks(
     """
     import pytest
 
-    entrant, expected = enter(solver, timeout), expected_failures or {}
-    examiner = Examiner(entrant, entrant.sandbox(timeout), tolerances)
+    spec, expected = solver_spec(solver, timeout), expected_failures or {}
+    examiner = Examiner(spec, spec.sandbox(timeout), tolerances)
     atexit.register(examiner.sandbox.close)
     tests = {f"{case.name}-{name}": Check(examiner, case, name) for case, name in checks(load_cases(cases))}
     if stray := [x for x in expected if not any(x == test or fnmatchcase(test, x) for test in tests)]:

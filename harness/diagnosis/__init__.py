@@ -7,7 +7,7 @@ import numpy as np
 from ...cases.model import Case
 from ..certificate.residuals import is_certifiable
 from ..comparison.rows import Limits
-from ..verdict.certified_reference import Witness
+from ..verdict.certified_reference import CertifiedReference
 from ..verdict.judge import Judgement
 from .search import explain
 from .symptoms import worst_place
@@ -15,7 +15,7 @@ from .symptoms import worst_place
 __all__ = ["diagnosed"]
 
 
-def diagnosed(result: Judgement, case: Case, against: Witness, limits: Limits) -> Judgement:
+def diagnosed(result: Judgement, case: Case, against: CertifiedReference, limits: Limits) -> Judgement:
     """The same judgement, with ``causes`` and ``advice`` if it is a failure against the reference."""
     wrong = [row for row in result.offending if row.check == against.tool and np.isfinite(row.value)]
     if result.verdict != "fail" or against.point is None or not wrong:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...cases.model import Case
-from .known_mistakes import Slip, times
+from .known_mistakes import KnownMistake, times
 
 
 def _loads_shifted(step: int, case: Case, _: float) -> Case:
@@ -24,7 +24,7 @@ def _without_shunts(case: Case, _: float) -> Case:
 
 
 DECOYS = [
-    Slip("", "", change, is_scaled=True)
+    KnownMistake("", "", change, is_scaled=True)
     for change in (
         times("line", "r_ohm"),
         times("line", "x_ohm"),
@@ -45,7 +45,7 @@ DECOYS = [
     )
 ]
 DECOYS += [
-    Slip("", "", lambda case, _, table=table, columns=columns: case.with_rows(table, **columns))
+    KnownMistake("", "", lambda case, _, table=table, columns=columns: case.with_rows(table, **columns))
     for table, columns in (
         *(("dg", {"law": law}) for law in ("inductive", "resistive", "complex")),
         ("dg", {"mp_pu": lambda x: x.nq_pu, "nq_pu": lambda x: x.mp_pu}),
@@ -60,5 +60,5 @@ DECOYS += [
         ("sgen", {"p_mw": lambda x: -x.p_mw, "q_mvar": lambda x: -x.q_mvar}),
     )
 ]
-DECOYS += [Slip("", "", partial(_loads_shifted, step)) for step in (1, -1)]
-DECOYS += [Slip("", "", change) for change in (_gains_reversed, _without_shunts)]
+DECOYS += [KnownMistake("", "", partial(_loads_shifted, step)) for step in (1, -1)]
+DECOYS += [KnownMistake("", "", change) for change in (_gains_reversed, _without_shunts)]

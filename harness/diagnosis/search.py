@@ -15,7 +15,7 @@ from ..certificate.residuals import is_certifiable
 from ..comparison.compare import values
 from ..comparison.rows import Limits, Row
 from .data_errors import DECOYS
-from .known_mistakes import LOW_VOLTAGE, STOPPED_EARLY, Slip, slips
+from .known_mistakes import LOW_VOLTAGE, STOPPED_EARLY, KnownMistake, mistakes
 from .symptoms import looks_unfinished
 
 LEADERS = 3  # a pair is sought among all slips beside each of this many nearest single ones
@@ -29,7 +29,7 @@ FACTORS = (1, 1 / 3, 3, 0.1, 10)
 class Fit:
     """``left`` is the result less this explanation's solution, row by row, in tolerances."""
 
-    slips: tuple[Slip, ...]
+    mistakes: tuple[KnownMistake, ...]
     k: float
     case: Case
     point: OperatingPoint
@@ -41,7 +41,7 @@ class Fit:
 
     @property
     def causes(self) -> dict[str, str]:
-        return {slip.cause: slip.advice.format(k=self.k, inverse=1 / self.k) for slip in self.slips}
+        return {mistake.cause: mistake.advice.format(k=self.k, inverse=1 / self.k) for mistake in self.mistakes}
 
 
 def explain(
@@ -50,11 +50,11 @@ def explain(
     """The smallest set of causes that fits, each with its advice. ``rows`` compare the point with the truth."""
     # Losses are worked out afterwards, often by a formula that does not share the slip.
     rows = [row for row in rows if math.isfinite(row.value) and not row.quantity.startswith("loss")]
-    if not any(row.offends for row in rows):
+    if not any(row.fails for row in rows):
         return {}
     search = _Search(case, point, truth, rows)
-    forms = [*slips(case), LOW_VOLTAGE]
-    singles = search.fits((slip,) for slip in forms)
+    forms = [*mistakes(case), LOW_VOLTAGE]
+    singles = search.fits((mistake,) for mistake in forms)
     if found := search.exact(singles):
         return found.causes
     pairs = search.fits(search.pairs(forms, singles)) if len(case.bus) <= PAIRS_UP_TO_BUSES else []
@@ -64,7 +64,7 @@ def explain(
         return {}
     if singles and (fit := singles[0]).distance < NEARLY * search.distance:
         # One slip accounts for nearly all of it, so an early stop can be no more than the remainder.
-        if not search.is_evident(fit) or fit.slips[0].result:
+        if not search.is_evident(fit) or fit.mistakes[0].result:
             return {}
     else:
         fit = Fit((), 1.0, case, truth, search.error)
@@ -80,7 +80,7 @@ class _Search:
         self.is_angle = np.array([row.quantity == "va_degree" for row in rows])
         self.error = self._left(truth)
         self.distance = float(np.linalg.norm(self.error))
-        self._factors: dict[Slip, float] = {}
+        self._factors: dict[KnownMistake, float] = {}
 
     def _left(self, point: OperatingPoint) -> np.ndarray:
         found = values(self.case, point)
@@ -90,7 +90,7 @@ class _Search:
             left[self.is_angle] = angles - (angles.max() + angles.min()) / 2
         return left / self.tolerance
 
-    def fits(self, candidates: Iterable[tuple[Slip, ...]]) -> list[Fit]:
+    def fits(self, candidates: Iterable[tuple[KnownMistake, ...]]) -> list[Fit]:
         """The candidates that have a solution, nearest first."""
         found = (self._fit(candidate) for candidate in candidates)
         return sorted((fit for fit in found if fit and math.isfinite(fit.distance)), key=lambda fit: fit.distance)
@@ -98,35 +98,40 @@ class _Search:
     def exact(self, fits: Sequence[Fit]) -> Fit | None:
         """One that leaves every row within its tolerance; if there is a choice, one with no fitted factor."""
         good = [fit for fit in fits if abs(fit.left).max() <= 1 and self.is_evident(fit)]
-        return min(good, key=lambda fit: any(slip.is_scaled for slip in fit.slips), default=None)
+        return min(good, key=lambda fit: any(mistake.is_scaled for mistake in fit.mistakes), default=None)
 
     def is_evident(self, fit: Fit) -> bool:
         """A fitted factor can match any one number, and a rounded or partial result can match by chance."""
         if "angle-units" in fit.causes and len(set(self.given[self.is_angle])) < 2:
             return False  # angles that are all alike are small in any unit
         digits = np.sort(np.log10(np.maximum(abs(self.error), 1)))
-        spent = 2 * sum(slip.is_scaled for slip in fit.slips)
-        return digits[: len(digits) - spent].sum() >= DIGITS_FOR_A_SLIP * len(fit.slips)
+        spent = 2 * sum(mistake.is_scaled for mistake in fit.mistakes)
+        return digits[: len(digits) - spent].sum() >= DIGITS_FOR_A_SLIP * len(fit.mistakes)
 
     def is_wrong_data(self, fit: Fit) -> bool:
         """Whether a decoy, beside the fit's slip or in its place, explains what the fit leaves."""
         decoys = [decoy for decoy in DECOYS if decoy.case(self.case, 0.9) != self.case]
-        beside = [(slip, decoy) for slip in fit.slips for decoy in decoys if not (slip.is_scaled and decoy.is_scaled)]
+        beside = [
+            (mistake, decoy)
+            for mistake in fit.mistakes
+            for decoy in decoys
+            if not (mistake.is_scaled and decoy.is_scaled)
+        ]
         found = self.fits([*((decoy,) for decoy in decoys), *beside])
         return bool(found and (found[0].distance < NEARLY**2 * fit.distance or self.exact(found)))
 
-    def pairs(self, forms: list[Slip], singles: list[Fit]) -> list[tuple[Slip, ...]]:
+    def pairs(self, forms: list[KnownMistake], singles: list[Fit]) -> list[tuple[KnownMistake, ...]]:
         """The nearest slips with every other, and the pairs whose effects, added, come nearest."""
         by_sum = sorted(combinations(singles, 2), key=lambda x: np.linalg.norm(x[0].left + x[1].left - self.error))
-        leaders = [fit.slips[0] for fit in singles if abs(fit.left - self.error).max() > 1][:LEADERS]
+        leaders = [fit.mistakes[0] for fit in singles if abs(fit.left - self.error).max() > 1][:LEADERS]
         # Whether a limit binds depends on the other slip, so the effect of ignoring it alone tells little.
-        leaders += [slip for slip in forms if slip.cause == "limits-ignored"][:1]
-        pairs = [(a.slips[0], b.slips[0]) for a, b in by_sum[: 4 * LEADERS]]
-        pairs += [(leader, slip) for leader in leaders for slip in forms]
+        leaders += [mistake for mistake in forms if mistake.cause == "limits-ignored"][:1]
+        pairs = [(a.mistakes[0], b.mistakes[0]) for a, b in by_sum[: 4 * LEADERS]]
+        pairs += [(leader, mistake) for leader in leaders for mistake in forms]
         return list(dict.fromkeys(tuple(sorted((a, b), key=forms.index)) for a, b in pairs if a.cause != b.cause))
 
-    def _fit(self, candidate: tuple[Slip, ...]) -> Fit | None:
-        scaled = next((slip for slip in candidate if slip.is_scaled), None)
+    def _fit(self, candidate: tuple[KnownMistake, ...]) -> Fit | None:
+        scaled = next((mistake for mistake in candidate if mistake.is_scaled), None)
         if scaled is None:
             return self._solve(candidate, 1.0)
         # Limits put kinks in the way, so the factor is first sought roughly.
@@ -140,7 +145,7 @@ class _Search:
         """Secant steps on the factor, for as long as they bring the solution much nearer."""
         if best is None:
             return None
-        candidate = best.slips
+        candidate = best.mistakes
         before = self._solve(candidate, best.k * 0.999)
         for attempt in range(12):
             if not before or abs(best.left).max() < 0.01:
@@ -158,22 +163,22 @@ class _Search:
                 break
         return best
 
-    def _solve(self, candidate: tuple[Slip, ...], k: float) -> Fit | None:
+    def _solve(self, candidate: tuple[KnownMistake, ...], k: float) -> Fit | None:
         """Fixed reactances depend on the frequency found, so that is solved twice if the result gives none."""
         f_hz = self.point.f_hz or math.nan
         is_given = 0 < f_hz < 10 * self.case.f_hz
         case, point = self.case, self.truth
         for _ in range(1 if is_given or candidate[0].cause != "fixed-reactance" else 2):
             case, w = self.case, (f_hz if is_given else point.f_hz or math.nan) / self.case.f_hz
-            for slip in candidate:
-                case = slip.case(case, k if slip.is_scaled else w)
+            for mistake in candidate:
+                case = mistake.case(case, k if mistake.is_scaled else w)
             point = self.truth if case is self.case else newton(case, max_iterations=15)
             if LOW_VOLTAGE in candidate:
                 point = self._lower_solution(case, point)
             if point is None or not point.converged:
                 return None
-        for slip in candidate:
-            point = slip.result(point, k) if slip.result else point
+        for mistake in candidate:
+            point = mistake.result(point, k) if mistake.result else point
         return Fit(candidate, k, case, point, self._left(point))
 
     def _lower_solution(self, case: Case, usual: OperatingPoint) -> OperatingPoint | None:

@@ -19,7 +19,7 @@ TIMEOUT = 60.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entrant:
+class SolverSpec:
     name: str
     source: Source
     summary: str = ""
@@ -50,7 +50,7 @@ def declaration(solver: Solver) -> dict[str, Any]:
     return declared | {"model": solver.model, "accuracy": solver.accuracy, "parameters": list(solver.parameters)}
 
 
-def enter(given: SolverLike, timeout: float = TIMEOUT) -> Entrant:
+def solver_spec(given: SolverLike, timeout: float = TIMEOUT) -> SolverSpec:
     """Bad input raises ``InputError``. A solver that breaks while loading is entered, and its results are errors."""
     try:
         source = Source(cloudpickle.dumps(given), str(Path.cwd()), tuple(sys.path))
@@ -63,27 +63,29 @@ def enter(given: SolverLike, timeout: float = TIMEOUT) -> Entrant:
             with Sandbox(source, timeout) as sandbox:
                 declared = sandbox.load()
         except Broken:
-            return Entrant(name=given, source=source, loads=False)
+            return SolverSpec(name=given, source=source, loads=False)
         # A user's solver goes by the words that named it, which are unique and never a built-in's.
         declared["name"] = given
     lists = {key: tuple(declared[key]) for key in ("lacks", "parameters")}
-    return Entrant(source=source, **lists, **{key: declared[key] for key in ("name", "summary", "model", "accuracy")})
+    return SolverSpec(
+        source=source, **lists, **{key: declared[key] for key in ("name", "summary", "model", "accuracy")}
+    )
 
 
-def enter_all(given: Iterable[SolverLike], timeout: float = TIMEOUT) -> list[Entrant]:
+def solver_specs(given: Iterable[SolverLike], timeout: float = TIMEOUT) -> list[SolverSpec]:
     """Every problem is told at once, and solvers of the same name are numbered."""
-    entrants, problems, seen, count = [], [], [], Counter()
+    specs, problems, seen, count = [], [], [], Counter()
     for solver in given:
         if solver in seen:
             continue
         seen.append(solver)
         try:
-            entrant = enter(solver, timeout)
+            spec = solver_spec(solver, timeout)
         except InputError as error:
             problems += error.problems
             continue
-        count[entrant.name] += 1
-        entrants.append(entrant if (k := count[entrant.name]) == 1 else replace(entrant, name=f"{entrant.name} ({k})"))
+        count[spec.name] += 1
+        specs.append(spec if (k := count[spec.name]) == 1 else replace(spec, name=f"{spec.name} ({k})"))
     if problems:
         raise InputError(*problems)
-    return entrants
+    return specs

@@ -17,12 +17,12 @@ from ...cases.readers.case_file import CaseLike, load_case
 from ...references.tables import load_table
 from ...solvers.registry import BUILT_IN, SolverLike
 from ..audit.tables import Audited, findings_section
-from ..comparison.published import Claim, claims_for
+from ..comparison.published import PublishedColumn, columns_for
 from ..comparison.rows import DEFAULT, Tolerances
 from ..document import counted, document
-from ..execution.solver_spec import TIMEOUT, Entrant, enter_all
+from ..execution.solver_spec import TIMEOUT, SolverSpec, solver_specs
 from ..execution.workers import Progress, Workers, no_progress
-from ..verdict.certified_reference import Witness, witness
+from ..verdict.certified_reference import CertifiedReference, certified_reference
 from .baseline import EXPECTABLE, FAILING, Entry, baseline_of, changes, load_baseline, save_baseline
 from .case_summary import describe
 from .run_solver import Batch, run_batch
@@ -53,49 +53,51 @@ def validate(
     With neither ``solvers`` nor ``baseline``, the built-in solvers' known non-convergences are expected.
     ``write_baseline`` saves this run as one; unless there is a ``baseline`` too, the run is judged by it.
     """
-    chosen, entrants = _inputs(cases, solvers, timeout)
+    chosen, specs = _inputs(cases, solvers, timeout)
     given = load_baseline(baseline) if baseline is not None else None
-    if seeds > 1 and not any(entrant.is_seeded for entrant in entrants):
+    if seeds > 1 and not any(spec.is_seeded for spec in specs):
         raise InputError("seeds: none of these solvers takes a seed option")
-    by_case = [_variants(case, entrants) for case in chosen]
+    by_case = [_variants(case, specs) for case in chosen]
     variants = {variant.fingerprint: variant for own in by_case for variant in own}
-    claims = claims_for(list(variants.values()), map(load_table, tables))
+    published_columns = columns_for(list(variants.values()), map(load_table, tables))
     repeats = [{"seed": seed} for seed in range(seeds) if seeds > 1]
-    total = len(variants) + len(chosen) * sum(1 + len(repeats) * entrant.is_seeded for entrant in entrants)
-    witnesses, cells, repeated = {}, [], []
+    total = len(variants) + len(chosen) * sum(1 + len(repeats) * spec.is_seeded for spec in specs)
+    references, cells, repeated = {}, [], []
     with Workers(jobs, scheduler).open() as spread:
         for key, found in zip(
-            variants, spread(partial(witness, tolerances=tolerances), variants.values()), strict=True
+            variants, spread(partial(certified_reference, tolerances=tolerances), variants.values()), strict=True
         ):
-            witnesses[key] = found
-            progress(len(witnesses), total)
-        batches = list(_batches(entrants, chosen, witnesses, claims, tolerances, timeout, repeats))
+            references[key] = found
+            progress(len(references), total)
+        batches = list(_batches(specs, chosen, references, published_columns, tolerances, timeout, repeats))
         for batch, done in zip(batches, spread(run_batch, batches), strict=True):
             (repeated if batch.options else cells).extend(done)
-            progress(len(witnesses) + len(cells) + len(repeated), total)
+            progress(len(references) + len(cells) + len(repeated), total)
 
     written = save_baseline(cells, asdict(tolerances), write_baseline) if write_baseline is not None else None
     expected = given or written or (load_baseline("built-in") if solvers is None else None)
-    loading = {entrant.name for entrant in entrants if entrant.loads}  # no baseline excuses one that cannot be imported
+    loading = {spec.name for spec in specs if spec.loads}  # no baseline excuses one that cannot be imported
     for cell in (cell for cell in cells if cell["solver"] in loading):
         cell["reason"] = (expected and expected.expects(Entry.model_validate(cell))) or ""
-    seeded = [entrant.name for entrant in entrants if entrant.is_seeded]
+    seeded = [spec.name for spec in specs if spec.is_seeded]
     differences = changes(given, baseline_of(cells, asdict(tolerances), None), seeded) if given else []
     wrong_seeds = sum(cell["verdict"] in ("fail", "error", "timeout") for cell in repeated)
     ok, headline = outcome(cells, differences, wrong_seeds)
     passing = {cell["solver"] for cell in cells if cell["verdict"] == "pass"}
-    if ok and solvers is not None and (idle := [entrant.name for entrant in entrants if entrant.name not in passing]):
+    if ok and solvers is not None and (idle := [spec.name for spec in specs if spec.name not in passing]):
         headline += f" No answer of {listing(idle)} was checked."
     parts = {
         "tolerances": asdict(tolerances),
-        "solvers": [entrant.to_dict() for entrant in entrants],
-        "cases": [describe(own, witnesses, claims, tolerances) for own in by_case],
+        "solvers": [spec.to_dict() for spec in specs],
+        "cases": [describe(own, references, published_columns, tolerances) for own in by_case],
         "cells": cells,
         "baseline": None if baseline is None else os.path.basename(baseline),  # noqa: PTH119
         "changes": differences,
     }
     sections = [seed_section(repeated, seeds)] if repeated else []
-    if audited := [Audited.of(x, witnesses[x.case.fingerprint]) for x in claims if x.case.fingerprint in witnesses]:
+    if audited := [
+        Audited.of(x, references[x.case.fingerprint]) for x in published_columns if x.case.fingerprint in references
+    ]:
         sections.append(findings_section(audited))
     return Validation(document("run", "Validation of load-flow solvers", ok, headline, sections, **parts))
 
@@ -137,43 +139,43 @@ def load_cases(given: Any) -> list[Case]:
     return list(cases.values())
 
 
-def _inputs(cases: Any, solvers: Any, timeout: float) -> tuple[list[Case], list[Entrant]]:
+def _inputs(cases: Any, solvers: Any, timeout: float) -> tuple[list[Case], list[SolverSpec]]:
     solvers = BUILT_IN if solvers is None else [solvers] if isinstance(solvers, str) or callable(solvers) else solvers
-    chosen, entrants, problems = [], [], []
+    chosen, specs, problems = [], [], []
     try:
         chosen = load_cases(cases)
     except InputError as error:
         problems += error.problems
     try:
-        entrants = enter_all(solvers, timeout)
+        specs = solver_specs(solvers, timeout)
     except InputError as error:
         problems += error.problems
-    if problems or not entrants:
+    if problems or not specs:
         raise InputError(*problems or ["there is no solver to run"])
-    return chosen, entrants
+    return chosen, specs
 
 
-def _variants(case: Case, entrants: Iterable[Entrant]) -> list[Case]:
+def _variants(case: Case, specs: Iterable[SolverSpec]) -> list[Case]:
     """The case, and the same under the other voltage model if a solver is to be judged against that."""
-    variants = [case.with_model(entrant.model) for entrant in entrants if not entrant.refusal(case)]
+    variants = [case.with_model(spec.model) for spec in specs if not spec.refusal(case)]
     return list({variant.q_droop_voltage: variant for variant in (case, *variants)}.values())
 
 
 def _batches(
-    entrants: list[Entrant],
+    specs: list[SolverSpec],
     cases: list[Case],
-    witnesses: dict[str, Witness],
-    claims: list[Claim],
+    references: dict[str, CertifiedReference],
+    published_columns: list[PublishedColumn],
     tolerances: Tolerances,
     timeout: float,
     repeats: list[dict[str, int]],
 ) -> Iterator[Batch]:
-    size = max(SMALLEST_BATCH, math.ceil(len(cases) * len(entrants) / BATCHES))
-    for entrant in entrants:
+    size = max(SMALLEST_BATCH, math.ceil(len(cases) * len(specs) / BATCHES))
+    for spec in specs:
         for start in range(0, len(cases), size):
             part = cases[start : start + size]
-            keys = {case.with_model(entrant.model).fingerprint for case in part}
-            own = {key: witnesses[key] for key in keys if key in witnesses}
-            printed = [claim for claim in claims if claim.case.fingerprint in keys]
-            for options in ({}, *(repeats if entrant.is_seeded else ())):
-                yield Batch(entrant, part, own, printed, tolerances, timeout, options)
+            keys = {case.with_model(spec.model).fingerprint for case in part}
+            own = {key: references[key] for key in keys if key in references}
+            printed = [published for published in published_columns if published.case.fingerprint in keys]
+            for options in ({}, *(repeats if spec.is_seeded else ())):
+                yield Batch(spec, part, own, printed, tolerances, timeout, options)

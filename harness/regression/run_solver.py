@@ -6,12 +6,12 @@ from typing import Any
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ..comparison.published import Claim
+from ..comparison.published import PublishedColumn
 from ..comparison.rows import Tolerances
 from ..diagnosis import diagnosed
 from ..execution.sandbox import Attempt, Sandbox
-from ..execution.solver_spec import Entrant
-from ..verdict.certified_reference import Witness
+from ..execution.solver_spec import SolverSpec
+from ..verdict.certified_reference import CertifiedReference
 from ..verdict.judge import Judgement, judge
 
 
@@ -19,28 +19,28 @@ from ..verdict.judge import Judgement, judge
 class Batch:
     """Cases for one solver, with all that it takes to judge them, so that any worker can."""
 
-    entrant: Entrant
+    spec: SolverSpec
     cases: Sequence[Case]
-    witnesses: Mapping[str, Witness]  # by the fingerprint of the case as the solver models it
-    claims: Sequence[Claim]
+    references: Mapping[str, CertifiedReference]  # by the fingerprint of the case as the solver models it
+    published_columns: Sequence[PublishedColumn]
     tolerances: Tolerances
     timeout: float
     options: Mapping[str, Any]
 
 
 def run_batch(batch: Batch) -> list[dict[str, Any]]:
-    entrant, cells = batch.entrant, []
-    with entrant.sandbox(batch.timeout) as sandbox:
+    spec, cells = batch.spec, []
+    with spec.sandbox(batch.timeout) as sandbox:
         for case in batch.cases:
-            tried = attempt(entrant, sandbox, case, **batch.options)
-            against = batch.witnesses.get(case.with_model(entrant.model).fingerprint)
-            result = judged(entrant, case, tried, batch.tolerances, against, batch.claims)
-            cells.append(cell(entrant, case, tried, result))
+            tried = attempt(spec, sandbox, case, **batch.options)
+            against = batch.references.get(case.with_model(spec.model).fingerprint)
+            result = judged(spec, case, tried, batch.tolerances, against, batch.published_columns)
+            cells.append(cell(spec, case, tried, result))
     return cells
 
 
-def attempt(entrant: Entrant, sandbox: Sandbox, case: Case, **options: Any) -> Attempt:
-    if reason := entrant.refusal(case):
+def attempt(spec: SolverSpec, sandbox: Sandbox, case: Case, **options: Any) -> Attempt:
+    if reason := spec.refusal(case):
         return Attempt(OperatingPoint(status="unsupported", message=reason))
     return sandbox.solve(case, **options)
 
@@ -50,30 +50,30 @@ def unanswered(tried: Attempt) -> Judgement:
 
 
 def judged(
-    entrant: Entrant,
+    spec: SolverSpec,
     case: Case,
     tried: Attempt,
     tolerances: Tolerances,
-    against: Witness | None,
-    claims: Iterable[Claim],
+    against: CertifiedReference | None,
+    published_columns: Iterable[PublishedColumn],
 ) -> Judgement:
     """A solver is judged on the voltage model that it declares, and to the accuracy that it declares."""
     if tried.point is None:
         return unanswered(tried)
-    case = case.with_model(entrant.model)
-    claims = [claim for claim in claims if claim.case.fingerprint == case.fingerprint]
-    result = judge(case, tried.point, tolerances, entrant.accuracy, against=against, claims=claims)
-    return diagnosed(result, case, against, tolerances.limits(case, entrant.accuracy)) if against else result
+    case = case.with_model(spec.model)
+    published_columns = [published for published in published_columns if published.case.fingerprint == case.fingerprint]
+    result = judge(case, tried.point, tolerances, spec.accuracy, against=against, published_columns=published_columns)
+    return diagnosed(result, case, against, tolerances.limits(case, spec.accuracy)) if against else result
 
 
-def cell(entrant: Entrant, case: Case, tried: Attempt, result: Judgement) -> dict[str, Any]:
+def cell(spec: SolverSpec, case: Case, tried: Attempt, result: Judgement) -> dict[str, Any]:
     """As it stands in ``results.json``."""
     return {
-        "solver": entrant.name,
+        "solver": spec.name,
         "case": case.name,
         "case_hash": case.fingerprint,
-        "model": entrant.model or case.q_droop_voltage,
-        "accuracy": entrant.accuracy,
+        "model": spec.model or case.q_droop_voltage,
+        "accuracy": spec.accuracy,
         "iterations": result.point.iterations,
         "seconds": tried.seconds,
         "output": tried.output,

@@ -13,11 +13,11 @@ from ..comparison.rows import Limits, Tolerances
 from ..diagnosis.no_solution import why_unsolved
 from ..document import Document, document
 from ..execution.sandbox import Attempt, Source
-from ..execution.solver_spec import Entrant, enter
+from ..execution.solver_spec import SolverSpec, solver_spec
 from ..regression.case_summary import describe
 from ..regression.run import outcome
 from ..regression.run_solver import cell
-from ..verdict.certified_reference import witness
+from ..verdict.certified_reference import certified_reference
 from ..verdict.judge import Judgement
 
 REFERENCE_TOOLS = ("pandapower", "power-grid-model")
@@ -52,9 +52,9 @@ def solve_certified(
 
 
 def _flaw(case: Case, aligned: Aligned, limits: Limits) -> str:
-    if aligned.strangers or not is_certifiable(aligned.point):
+    if aligned.unmatched or not is_certifiable(aligned.point):
         return "its answer is not whole, or holds values that are not finite"
-    if not (worst := max(certify(case, aligned.point, limits), key=lambda row: row.share)).offends:
+    if not (worst := max(certify(case, aligned.point, limits), key=lambda row: row.share)).fails:
         return ""
     gap = f"{worst.error:.3g} {worst.unit}"
     return f"its answer fails the certificate: {worst.quantity} at {worst.element} is off by {gap}"
@@ -79,21 +79,21 @@ def _solve(case: Case, solver: SolverLike, timeout: float) -> tuple[Attempt, Vol
     if is_built_in(solver):
         own = get_solver(solver)
         return Attempt(own(case)), own.model, own.accuracy
-    entrant = enter(solver, timeout)
-    with entrant.sandbox(timeout) as sandbox:
-        return sandbox.solve(case), entrant.model, entrant.accuracy
+    spec = solver_spec(solver, timeout)
+    with spec.sandbox(timeout) as sandbox:
+        return sandbox.solve(case), spec.model, spec.accuracy
 
 
 def check_report(case: Case, name: str, result: Judgement, tolerances: Tolerances) -> Document:
     """A checked result in the form of a run with one cell."""
-    entrant = Entrant(name=name, source=Source(b"", "", ()), summary="A result computed elsewhere.")
-    cells = [cell(entrant, case, Attempt(result.point), result)]
+    spec = SolverSpec(name=name, source=Source(b"", "", ()), summary="A result computed elsewhere.")
+    cells = [cell(spec, case, Attempt(result.point), result)]
     parts = {
         "tolerances": asdict(tolerances),
-        "solvers": [entrant.to_dict()],
+        "solvers": [spec.to_dict()],
         "cells": cells,
         "baseline": None,
         "changes": [],
     }
-    described = describe([case], {case.fingerprint: witness(case, tolerances)}, (), tolerances)
+    described = describe([case], {case.fingerprint: certified_reference(case, tolerances)}, (), tolerances)
     return document("check", f"Check of {name}", *outcome(cells, [], 0), cases=[described], **parts)

@@ -17,11 +17,11 @@ from ...cases.readers.files import read_json
 from ...cases.readers.results.table import Printed, read_result_table
 from ...references.tables import last_digit, load_table
 from ..comparison.compare import align, values
-from ..comparison.published import extra_claims
+from ..comparison.published import extra_columns
 from ..comparison.rows import DEFAULT, UNITS, Tolerances
 from ..diagnosis import diagnosed
-from ..verdict.certified_reference import witness
-from ..verdict.judge import MISSING, Judgement, Leeway, judge
+from ..verdict.certified_reference import certified_reference
+from ..verdict.judge import MISSING, Allowances, Judgement, judge
 
 # Unless rounding is asked for, digits widen a tolerance no further than this: "1.0" at every bus is no answer.
 COARSEST = Tolerances(vm_pu=1e-3, va_degree=0.1, f_pu=2e-3, p=1e-2, q=1e-2, loss=1e-2)
@@ -49,21 +49,23 @@ def check(
     point, printed, is_table = _read(result, case, notes, unread)
     limits = tolerances.limits(case)
 
-    def leeway(rounded: bool | None) -> Leeway:
+    def allowances(rounded: bool | None) -> Allowances:
         digits = _rounding(case, printed, None if rounded else COARSEST) if rounded is not False else {}
         rounding = {key: digit for key, digit in digits.items() if digit > limits[key[0]]}
-        return Leeway(quantities=True, rows=partial, blanks=_blanks(case, printed), rounding=rounding)
+        return Allowances(quantities=True, rows=partial, blanks=_blanks(case, printed), rounding=rounding)
 
-    allowed, against = leeway(rounded if is_table else bool(rounded)), witness(case, tolerances)
-    claims = [claim for table in tables for claim in extra_claims([case], load_table(table))]
+    allowed, against = allowances(rounded if is_table else bool(rounded)), certified_reference(case, tolerances)
+    published_columns = [published for table in tables for published in extra_columns([case], load_table(table))]
     unread += [
-        f"{x.label}, which is of the other voltage model" for x in claims if x.case.fingerprint != case.fingerprint
+        f"{x.label}, which is of the other voltage model"
+        for x in published_columns
+        if x.case.fingerprint != case.fingerprint
     ]
-    claims = [claim for claim in claims if claim.case.fingerprint == case.fingerprint]
-    outcome = judge(case, point, tolerances, against=against, claims=claims, leeway=allowed)
+    published_columns = [published for published in published_columns if published.case.fingerprint == case.fingerprint]
+    outcome = judge(case, point, tolerances, against=against, published_columns=published_columns, allowances=allowed)
     if flat := sorted(_flat(case, printed) & {row.quantity for row in outcome.offending}):
         notes.append(f"{listing(flat)}: it has a flat start's value, as if it had never been worked out.")
-    if not (outcome or rounded or flat) and _is_only_rounded(case, point, tolerances, leeway(True)):
+    if not (outcome or rounded or flat) and _is_only_rounded(case, point, tolerances, allowances(True)):
         hint = "It is right to its printed digits, which are coarser than the tolerances; --rounded accepts that."
         outcome = replace(outcome, advice=[hint])
     else:
@@ -75,14 +77,14 @@ def check(
     return replace(outcome, not_checked=[*outcome.not_checked, *dict.fromkeys(unread)], notes=notes)
 
 
-def _is_only_rounded(case: Case, point: OperatingPoint, tolerances: Tolerances, leeway: Leeway) -> bool:
-    is_meaningful = all(digit <= 0.011 for (quantity, _), digit in leeway.rounding.items() if quantity == "vm_pu")
-    return is_meaningful and bool(leeway.rounding) and bool(judge(case, point, tolerances, leeway=leeway))
+def _is_only_rounded(case: Case, point: OperatingPoint, tolerances: Tolerances, allowances: Allowances) -> bool:
+    is_meaningful = all(digit <= 0.011 for (quantity, _), digit in allowances.rounding.items() if quantity == "vm_pu")
+    return is_meaningful and bool(allowances.rounding) and bool(judge(case, point, tolerances, allowances=allowances))
 
 
-def _widened(leeway: Leeway) -> str:
-    largest = leeway.limits(dict.fromkeys(UNITS, 0.0))
-    return ", ".join(f"{name} {largest[name]:.2g}" for name in dict.fromkeys(name for name, _ in leeway.rounding))
+def _widened(allowances: Allowances) -> str:
+    largest = allowances.limits(dict.fromkeys(UNITS, 0.0))
+    return ", ".join(f"{name} {largest[name]:.2g}" for name in dict.fromkeys(name for name, _ in allowances.rounding))
 
 
 def _read(result: ResultLike, case: Case, notes: list[str], unread: list[str]) -> tuple[OperatingPoint, Any, bool]:

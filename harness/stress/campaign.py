@@ -9,7 +9,7 @@ from ...cases.writer import case_toml
 from ...reports.text import slug
 from ..comparison.rows import Tolerances
 from ..document import Document, Section, document
-from ..execution.solver_spec import Entrant
+from ..execution.solver_spec import SolverSpec
 from ..execution.workers import Progress, Workers
 from .journal import Journal
 from .tally import Tally
@@ -20,7 +20,7 @@ SMALLEST_BATCH, LARGEST_BATCH = 10, 100
 
 
 def stress(
-    entrants: Sequence[Entrant],
+    specs: Sequence[SolverSpec],
     out: Path,
     *,
     count: int,
@@ -32,38 +32,36 @@ def stress(
     progress: Progress,
 ) -> tuple[Document, dict[str, str]]:
     """The results, and a minimal case file for each solver that fails. Ctrl-C ends it early, with a report."""
-    settings = {"solvers": [entrant.to_dict() for entrant in entrants], "seed": seed, "tolerances": asdict(tolerances)}
+    settings = {"solvers": [spec.to_dict() for spec in specs], "seed": seed, "tolerances": asdict(tolerances)}
     journal = Journal(out, settings, resume)
-    campaigns = [Campaign(entrant, seed, tolerances, timeout) for entrant in entrants]
+    campaigns = [Campaign(spec, seed, tolerances, timeout) for spec in specs]
     done, is_whole = Counter(trial.solver for trial in journal), True
     size = min(max(count // 20, SMALLEST_BATCH), LARGEST_BATCH)
     tasks = (
         (campaign, range(start, min(start + size, count)))
         for campaign in campaigns
-        for start in range(done[campaign.entrant.name], count, size)
+        for start in range(done[campaign.spec.name], count, size)
     )
     finished = done.total()
     try:
         with workers.open() as spread:
             for trials in spread(_run, tasks):
                 journal.add(trials)
-                progress(finished := finished + len(trials), count * len(entrants))
+                progress(finished := finished + len(trials), count * len(specs))
     except KeyboardInterrupt:
         is_whole = False
 
-    tally = Tally([entrant.name for entrant in entrants], journal)
+    tally = Tally([spec.name for spec in specs], journal)
     text, files = _minimal_cases(campaigns, tally) if is_whole else ([], {})
     totals = sum(tally.outcomes.values(), Counter())
-    ok = is_whole and all(tally.outcomes[x.name]["solved"] and not tally.failure(x.name) for x in entrants)
+    ok = is_whole and all(tally.outcomes[x.name]["solved"] and not tally.failure(x.name) for x in specs)
     headline = (
         f"{totals.total()} trials: " + (", ".join(f"{n} {kind}" for kind, n in totals.items()) or "none finished") + "."
     )
     headline = headline if is_whole else f"Interrupted after {headline} Add --resume to go on."
     about = f"Random microgrids from seed {seed}, each with a known solution. What a solver lacks is left out."
     looser = [
-        f"{x.name} is judged at {x.accuracy:g} times the tolerances, as it declares."
-        for x in entrants
-        if x.accuracy != 1
+        f"{x.name} is judged at {x.accuracy:g} times the tolerances, as it declares." for x in specs if x.accuracy != 1
     ]
     sections = [
         Section("Stress", [about, *looser], [tally.summary()]),
@@ -80,7 +78,7 @@ def _run(task: tuple[Campaign, range]) -> list[Trial]:
 def _minimal_cases(campaigns: list[Campaign], tally: Tally) -> tuple[list[str], dict[str, str]]:
     text, files = [], {}
     for number, campaign in enumerate(campaigns, 1):
-        if failed := tally.failure(campaign.entrant.name):
+        if failed := tally.failure(campaign.spec.name):
             case, verdict = campaign.minimal(failed)
             name = "minimal.toml" if len(campaigns) == 1 else f"minimal-{number}-{slug(failed.solver)}.toml"
             files[name] = case_toml(case)

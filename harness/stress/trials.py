@@ -8,9 +8,9 @@ from ...references.derived import Reference
 from ...reports.text import diagnosis
 from ..comparison.rows import Tolerances
 from ..execution.sandbox import Sandbox
-from ..execution.solver_spec import Entrant
+from ..execution.solver_spec import SolverSpec
 from ..regression.run_solver import attempt, judged
-from ..verdict.certified_reference import Witness, witness
+from ..verdict.certified_reference import CertifiedReference, certified_reference
 from ..verdict.judge import judge
 from .construct import construct
 from .recipe import Recipe, draw
@@ -39,44 +39,44 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Campaign:
-    entrant: Entrant
+    spec: SolverSpec
     seed: int
     tolerances: Tolerances
     timeout: float
 
     def run(self, numbers: range) -> list[Trial]:
-        with self.entrant.sandbox(self.timeout) as sandbox:
+        with self.spec.sandbox(self.timeout) as sandbox:
             return [self._trial(sandbox, number, self._recipe(number)) for number in numbers]
 
     def _recipe(self, number: int) -> Recipe:
-        return draw(self.seed, number, self.entrant.lacks, self.entrant.model)
+        return draw(self.seed, number, self.spec.lacks, self.spec.model)
 
     def _trial(self, sandbox: Sandbox, number: int, recipe: Recipe) -> Trial:
         case, known = construct(recipe, f"stress-{self.seed}-{number}")
-        tried, against = attempt(self.entrant, sandbox, case), Witness(Reference(known, "construction", ""))
+        tried, against = attempt(self.spec, sandbox, case), CertifiedReference(Reference(known, "construction", ""))
         verdict = tried.failure
         if tried.point:
             verdict = judge(
-                case, tried.point, self.tolerances, self.entrant.accuracy, against=against, certifies=False
+                case, tried.point, self.tolerances, self.spec.accuracy, against=against, certifies=False
             ).verdict
         limits = "binding" if recipe.binds else "none" if recipe.units[0].limits[0] == "none" else "not binding"
         sizes = [float(f"{x:.4g}") for x in (recipe.r_over_x, recipe.gain, abs(known.voltage - recipe.v_first).max())]
         kinds = recipe.law, recipe.load_model, limits, "meshed" if recipe.loops else "radial"
-        return Trial(self.entrant.name, number, OUTCOMES[verdict], len(case.bus), *sizes, *kinds)  # pyright: ignore[reportCallIssue]
+        return Trial(self.spec.name, number, OUTCOMES[verdict], len(case.bus), *sizes, *kinds)  # pyright: ignore[reportCallIssue]
 
     def minimal(self, failed: Trial) -> tuple[Case, list[str]]:
         """The smallest case found that fails as this trial did, and what a run on it then says."""
-        with self.entrant.sandbox(self.timeout) as sandbox:
+        with self.spec.sandbox(self.timeout) as sandbox:
             recipe = shrink(
                 self._recipe(failed.trial),
                 lambda recipe: self._trial(sandbox, failed.trial, recipe).outcome == failed.outcome,
                 TRIES_AFTER_A_TIMEOUT if failed.outcome == "timeout" else TRIES,
             )
             case, _ = construct(recipe, f"stress-{self.seed}-{failed.trial}")
-            tried = attempt(self.entrant, sandbox, case)
-        result = judged(self.entrant, case, tried, self.tolerances, witness(case, self.tolerances), ())
+            tried = attempt(self.spec, sandbox, case)
+        result = judged(self.spec, case, tried, self.tolerances, certified_reference(case, self.tolerances), ())
         source = f"droopcheck stress, seed {self.seed}, trial {failed.trial}, shrunk from {failed.buses} buses"
-        case = replace(case, title=f"{self.entrant.name}: {failed.outcome}", source=source)
+        case = replace(case, title=f"{self.spec.name}: {failed.outcome}", source=source)
         said = f"On that case, checked against pandapower: {result.verdict}" + f" ({result.message})" * bool(
             result.message
         )

@@ -16,7 +16,7 @@ from ..certificate.residuals import certify, is_certifiable
 from ..comparison.compare import worst_share
 from ..comparison.rows import Tolerances
 from ..document import Section, Table
-from ..verdict.certified_reference import witness
+from ..verdict.certified_reference import certified_reference
 from ..verdict.judge import judge
 from .limits import Limit, breaches
 
@@ -62,7 +62,7 @@ def confirm(finding: Finding) -> Confirmation:
         problems = ["the certificate fails"] if share > 1 else breaches(finding.limits, _flows(finding))
         return Confirmation(finding, "; ".join(problems), share)
     case = load_case(tomllib.loads(case_toml(finding.case)))  # what is judged is what the user's file will hold
-    against = witness(case)
+    against = certified_reference(case)
     judgement = judge(case, finding.point, against=against)
     share = worst_share(list(judgement.rows))
     if judgement.verdict != "pass":

@@ -13,7 +13,7 @@ from ..comparison.rows import DEFAULT, Tolerances
 
 
 @dataclass(frozen=True)
-class Witness:
+class CertifiedReference:
     """``problem`` says why there is nothing to compare with, and is empty when there is."""
 
     reference: Reference | None
@@ -30,16 +30,18 @@ class Witness:
 
 
 @lru_cache(maxsize=128)
-def witness(case: Case, tolerances: Tolerances = DEFAULT, live: bool = False) -> Witness:
+def certified_reference(case: Case, tolerances: Tolerances = DEFAULT, live: bool = False) -> CertifiedReference:
     """The reference must be ten times closer than the default tolerances, and twice as close as these."""
     try:
         found = reference(case, live=live)
     except InputError as error:
-        return Witness(None, str(error))
+        return CertifiedReference(None, str(error))
     if not found.point.converged or not is_certifiable(found.point):
-        return Witness(found, f"{found.tool} finds no solution")
+        return CertifiedReference(found, f"{found.tool} finds no solution")
     asked, usual = tolerances.limits(case, 0.5), DEFAULT.limits(case, 0.1)
     share = worst_share(certify(case, found.point, {name: min(asked[name], usual[name]) for name in usual}))
     if share > 1:
-        return Witness(found, f"the {found.tool} result is not accurate enough to judge by these tolerances", share)
-    return Witness(found, "", share)
+        return CertifiedReference(
+            found, f"the {found.tool} result is not accurate enough to judge by these tolerances", share
+        )
+    return CertifiedReference(found, "", share)

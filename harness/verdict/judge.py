@@ -15,9 +15,9 @@ from ...cases.point import BY_BUS, BY_UNIT, OperatingPoint, finite
 from ..certificate.residuals import CHECK as CERTIFICATE
 from ..certificate.residuals import certify, condensed, is_certifiable
 from ..comparison.compare import Aligned, align, compare, turned_to, worst_share
-from ..comparison.published import Claim, compare_published
+from ..comparison.published import PublishedColumn, compare_published
 from ..comparison.rows import DEFAULT, UNITS, Limits, Row, Tolerances, widened
-from .certified_reference import Witness, witness
+from .certified_reference import CertifiedReference, certified_reference
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,7 @@ ROW_COLUMNS = ["check", "quantity", "element", "unit", "value", "reference", "er
 
 
 @dataclass(frozen=True, kw_only=True)
-class Leeway:
+class Allowances:
     """What a result from elsewhere is forgiven. A solver's is forgiven nothing."""
 
     quantities: bool = False  # whole quantities may be absent
@@ -70,7 +70,7 @@ class Judgement:
     @property
     def offending(self) -> list[Row]:
         """The rows that fail, worst first."""
-        return sorted((row for row in self.rows if row.offends), key=lambda row: -row.share)
+        return sorted((row for row in self.rows if row.fails), key=lambda row: -row.share)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -98,9 +98,9 @@ def judge(
     tolerances: Tolerances = DEFAULT,
     accuracy: float = 1.0,
     *,
-    against: Witness | None = None,
-    claims: Iterable[Claim] = (),
-    leeway: Leeway | None = None,
+    against: CertifiedReference | None = None,
+    published_columns: Iterable[PublishedColumn] = (),
+    allowances: Allowances | None = None,
     certifies: bool = True,
 ) -> Judgement:
     """It is a pass only if a certified reference was compared and no row offends.
@@ -109,28 +109,28 @@ def judge(
     """
     if point.status != "converged":
         return Judgement(point.status, point, message=point.message)
-    against, leeway = against or witness(case, tolerances), leeway or Leeway()
+    against, allowances = against or certified_reference(case, tolerances), allowances or Allowances()
     limits, aligned = tolerances.limits(case, accuracy), align(case, point)
-    rows, not_checked = _completeness(aligned, leeway)
+    rows, not_checked = _completeness(aligned, allowances)
     point, compared = aligned.point, []
     with np.errstate(all="ignore"):
         if against.point is not None:
             point = turned_to(case, point, against.point)
-            compared = _against_reference(case, point, against, limits, aligned, leeway)
-        slack = leeway.limits(limits) if accuracy > 1 or leeway.rounding else None
+            compared = _against_reference(case, point, against, limits, aligned, allowances)
+        slack = allowances.limits(limits) if accuracy > 1 or allowances.rounding else None
         if certifies and is_certifiable(point):
-            rows += condensed(certify(case, point, leeway.limits(limits)))
-            rows += [row for claim in claims for row in compare_published(claim, point, slack)]
+            rows += condensed(certify(case, point, allowances.limits(limits)))
+            rows += [row for published in published_columns for row in compare_published(published, point, slack)]
         else:
             not_checked.append("the certificate, which needs every voltage, angle and output, and the frequency")
-            for claim in claims:
-                known, left_out = _as_far_as_given(claim, point, slack)
+            for published in published_columns:
+                known, left_out = _as_far_as_given(published, point, slack)
                 rows += known
                 not_checked += left_out
-            rows += _unphysical(aligned, leeway) if not compared else []
+            rows += _unphysical(aligned, allowances) if not compared else []
     rows = compared + rows
     share = worst_share(compared) if compared else None
-    if any(row.offends for row in rows):
+    if any(row.fails for row in rows):
         return Judgement("fail", point, rows, _describe_failure(rows, against), not_checked, share)
     if against.problem:
         return Judgement("error", point, rows, f"it cannot be confirmed: {against.problem}", not_checked)
@@ -139,40 +139,49 @@ def judge(
     return Judgement("pass", point, rows, point.message, not_checked, share)
 
 
-def _as_far_as_given(claim: Claim, point: OperatingPoint, slack: Limits | None) -> tuple[list[Row], list[str]]:
+def _as_far_as_given(
+    published: PublishedColumn, point: OperatingPoint, slack: Limits | None
+) -> tuple[list[Row], list[str]]:
     """The rows of a published column that follow from a partial point, and what is left unchecked."""
     sizes = dict.fromkeys(BY_BUS, len(point.terminals)) | dict.fromkeys(BY_UNIT, len(point.dg_bus))
     absent = {name: np.full(size, np.nan) for name, size in sizes.items() if not len(getattr(point, name))}
-    printed = compare_published(claim, replace(point, f_hz=point.f_hz or math.nan, **absent), slack)
+    printed = compare_published(published, replace(point, f_hz=point.f_hz or math.nan, **absent), slack)
     if not (known := [row for row in printed if not math.isnan(row.value)]):
-        return [], [claim.label]
-    return known, [f"part of {claim.label}"] if len(known) < len(printed) else []
+        return [], [published.label]
+    return known, [f"part of {published.label}"] if len(known) < len(printed) else []
 
 
-def _completeness(aligned: Aligned, leeway: Leeway) -> tuple[list[Row], list[str]]:
-    rows = [_flaw("row", name, "", "not in the case, or given twice") for name in aligned.strangers]
+def _completeness(aligned: Aligned, allowances: Allowances) -> tuple[list[Row], list[str]]:
+    rows = [_flaw("row", name, "", "not in the case, or given twice") for name in aligned.unmatched]
     absent = [name for name in NEEDED | OPTIONAL if not aligned.gives(name)]
-    if not leeway.quantities:
+    if not allowances.quantities:
         rows += [_flaw(name, "system", UNITS[name], "not given") for name in absent if name in NEEDED]
-    if not leeway.rows:
-        rows += [_flaw(name, "system", UNITS[name], MISSING) for name in absent if (name, "system") in leeway.blanks]
+    if not allowances.rows:
+        rows += [
+            _flaw(name, "system", UNITS[name], MISSING) for name in absent if (name, "system") in allowances.blanks
+        ]
     not_checked = [(NEEDED | OPTIONAL)[name] for name in absent]
-    cells = {f"{quantity} at {element}" for quantity, element in leeway.blanks if element not in aligned.missing}
-    if leeway.rows and (skipped := sorted(aligned.missing | cells, key=lambda name: (len(name), name))):
+    cells = {f"{quantity} at {element}" for quantity, element in allowances.blanks if element not in aligned.missing}
+    if allowances.rows and (skipped := sorted(aligned.missing | cells, key=lambda name: (len(name), name))):
         not_checked.append(listing(skipped))
     return rows, not_checked
 
 
 def _against_reference(
-    case: Case, point: OperatingPoint, against: Witness, limits: Limits, aligned: Aligned, leeway: Leeway
+    case: Case,
+    point: OperatingPoint,
+    against: CertifiedReference,
+    limits: Limits,
+    aligned: Aligned,
+    allowances: Allowances,
 ) -> list[Row]:
     assert against.point is not None
-    rows, coarsest = [], leeway.limits(limits)
+    rows, coarsest = [], allowances.limits(limits)
     for row in compare(against.tool, case, point, against.point, limits):
-        is_absent = row.element in aligned.missing or (row.quantity, row.element) in leeway.blanks
+        is_absent = row.element in aligned.missing or (row.quantity, row.element) in allowances.blanks
         if is_absent or (row.quantity == "unbalance_percent" and math.isnan(row.value)):
-            rows += [] if leeway.rows else [replace(row, note=MISSING)]
-        elif (digit := leeway.rounding.get((row.quantity, row.element), 0)) > row.tolerance:
+            rows += [] if allowances.rows else [replace(row, note=MISSING)]
+        elif (digit := allowances.rounding.get((row.quantity, row.element), 0)) > row.tolerance:
             rows.append(replace(row, tolerance=digit, note="tolerance: its last printed digit"))
         elif row.quantity == "unbalance_percent":
             rows.append(replace(row, tolerance=coarsest[row.quantity]))
@@ -180,13 +189,13 @@ def _against_reference(
             rows.append(row)
     angles = [row for row in rows if row.quantity == "va_degree"]
     # One angle alone matches at some reference whatever it is, so it is no evidence.
-    is_lone = leeway.quantities and len(angles) == 1 and not angles[0].offends
+    is_lone = allowances.quantities and len(angles) == 1 and not angles[0].fails
     return [row for row in rows if not (is_lone and row is angles[0])]
 
 
-def _unphysical(aligned: Aligned, leeway: Leeway) -> list[Row]:
+def _unphysical(aligned: Aligned, allowances: Allowances) -> list[Row]:
     """With no reference to show them up, NaN and absurd values must still fail."""
-    is_whole = all(map(aligned.gives, NEEDED)) and not (leeway.rows and (aligned.missing or leeway.blanks))
+    is_whole = all(map(aligned.gives, NEEDED)) and not (allowances.rows and (aligned.missing or allowances.blanks))
     return [_flaw("values", "system", "", "missing, not finite, or not positive")] if is_whole else []
 
 
@@ -194,8 +203,8 @@ def _flaw(quantity: str, element: str, unit: str, note: str) -> Row:
     return Row("completeness", quantity, element, unit, math.nan, math.nan, 1, note)
 
 
-def _describe_failure(rows: list[Row], against: Witness) -> str:
-    offending = [row for row in rows if row.offends]
+def _describe_failure(rows: list[Row], against: CertifiedReference) -> str:
+    offending = [row for row in rows if row.fails]
     direct = [row for row in offending if row.check != CERTIFICATE]
     worst = max(direct or offending, key=lambda row: row.share)
     if worst.outcome == "unexpected-match":

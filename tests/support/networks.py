@@ -36,7 +36,7 @@ def refusal(source):
 
 
 def offences(case, point):
-    return [row for row in certify(case, point, Tolerances().limits(case)) if row.offends]
+    return [row for row in certify(case, point, Tolerances().limits(case)) if row.fails]
 
 
 def solved(case):

@@ -16,14 +16,14 @@ METHODS = ("ant colony", "NSGA-II", "MOGA", "MOPSO")
 
 
 @dataclass(frozen=True)
-class Heat:
+class OptimiserRun:
     method: str
     seed: int
     run: Run
     hypervolume: float
 
 
-def compare_methods(task: Task, first: Run, seeds: Sequence[int], runner: Runner) -> list[Heat]:
+def compare_methods(task: Task, first: Run, seeds: Sequence[int], runner: Runner) -> list[OptimiserRun]:
     """``first`` is the ant colony's run on the first seed, which is not repeated."""
     from ....solvers.optimisers.pymoo_methods import mopso, nsga2
 
@@ -31,10 +31,10 @@ def compare_methods(task: Task, first: Run, seeds: Sequence[int], runner: Runner
     plans = list(product((ant_colony, nsga2, moga, mopso), seeds))
     runs = [first, *runner.searches(task, first.outcome.evaluations, plans[1:])]
     volumes = hypervolumes([run.outcome.front_f for run in runs])
-    return [Heat(*entry, run, float(volume)) for entry, run, volume in zip(entries, runs, volumes, strict=True)]
+    return [OptimiserRun(*entry, run, float(volume)) for entry, run, volume in zip(entries, runs, volumes, strict=True)]
 
 
-def comparison_section(heats: Sequence[Heat]) -> Section:
+def comparison_section(heats: Sequence[OptimiserRun]) -> Section:
     by_method = {method: [heat for heat in heats if heat.method == method] for method in METHODS}
     summary, series = [], []
     for method, own in by_method.items():

@@ -7,9 +7,9 @@ from droopcheck.cases import load_case
 from droopcheck.harness import check
 from droopcheck.solvers import solve
 
-from support.faulty import nudged, with_slips
+from support.faulty import nudged, with_mistakes
 
-SLIPS = {
+KNOWN_MISTAKES = {
     "fixed-reactance": ["33-bus-pscad", "six-bus", "33-bus-mixed-loads"],
     "shared-voltage": ["33-bus-pscad", "six-bus", "kumar-22"],
     "constant-power-loads": ["33-bus-mixed-loads", "kumar-22-dependent"],
@@ -27,11 +27,13 @@ def case_named(name):
     return load_case(name)
 
 
-@pytest.mark.parametrize(("slip", "name"), [(slip, name) for slip, names in SLIPS.items() for name in names])
-def test_each_slip_is_named(slip, name):
+@pytest.mark.parametrize(
+    ("mistake", "name"), [(mistake, name) for mistake, names in KNOWN_MISTAKES.items() for name in names]
+)
+def test_each_slip_is_named(mistake, name):
     case = case_named(name)
-    result = check(case, with_slips(case, slip))
-    assert (result.verdict, result.causes) == ("fail", [slip])
+    result = check(case, with_mistakes(case, mistake))
+    assert (result.verdict, result.causes) == ("fail", [mistake])
     assert len(result.advice) == 1
 
 
@@ -46,14 +48,14 @@ def test_each_slip_is_named(slip, name):
         ("six-bus", {"peak-rms", "fixed-reactance"}),
     ],
 )
-def test_pairs_are_named(name, slips):
+def test_pairs_are_named(name, mistakes):
     case = load_case(name)
-    assert set(check(case, with_slips(case, *slips)).causes) == slips
+    assert set(check(case, with_mistakes(case, *mistakes)).causes) == mistakes
 
 
 def test_a_slip_with_no_effect_is_not_named():
     case = load_case("33-bus-pscad")
-    assert check(case, with_slips(case, "limits-ignored", "constant-power-loads", "peak-rms")).causes == ["peak-rms"]
+    assert check(case, with_mistakes(case, "limits-ignored", "constant-power-loads", "peak-rms")).causes == ["peak-rms"]
 
 
 def test_a_fitted_factor_is_told():
@@ -61,7 +63,7 @@ def test_a_fitted_factor_is_told():
     right = solve(case)
     in_kw = replace(right, p_mw=1000 * right.p_mw, q_mvar=1000 * right.q_mvar, loss_mw=None, loss_mvar=None)
     assert "are 1000 times" in check(case, in_kw).advice[0]
-    assert "0.3333 times" in check(case, with_slips(case, "power-base")).advice[0]
+    assert "0.3333 times" in check(case, with_mistakes(case, "power-base")).advice[0]
 
 
 @pytest.mark.parametrize("r_ohm", [0.05, 0.1, 0.15])
@@ -73,7 +75,7 @@ def test_the_low_voltage_solution(r_ohm):
         "dg": [{"bus": 1, "mp_pu": 1e-3, "nq_pu": 2e-3}],
     }
     case = load_case({"f_hz": 50, "base_mva": 1, "vn_kv": 1} | tables)
-    point = with_slips(case, start=np.array([1, 0.6, 0.2]))
+    point = with_mistakes(case, start=np.array([1, 0.6, 0.2]))
     assert point.vm_pu.min() < 0.4
     assert check(case, point).causes == ["low-voltage-solution"]
     assert check(case, replace(point, va_degree=np.empty(0))).causes == ["low-voltage-solution"]
@@ -84,13 +86,16 @@ def test_stopping_early(name):
     case = load_case(name)
     sweep = solve(case, "gbfs", tolerance=1e-3, stop="paper")
     with_no_history = [replace(sweep, residuals=())] * (len(case.bus) > 6)  # on six buses that looks like noise
-    for point in (with_slips(case, steps=1), sweep, *with_no_history):
+    for point in (with_mistakes(case, steps=1), sweep, *with_no_history):
         assert check(case, point).causes == ["stopped-early"]
 
 
 def test_a_slip_and_an_early_stop():
     case = load_case("33-bus-pscad")
-    assert check(case, with_slips(case, "setpoints-ignored", steps=1)).causes == ["setpoints-ignored", "stopped-early"]
+    assert check(case, with_mistakes(case, "setpoints-ignored", steps=1)).causes == [
+        "setpoints-ignored",
+        "stopped-early",
+    ]
 
 
 @pytest.mark.parametrize("name", ["six-bus", "33-bus-limits"])
@@ -120,7 +125,7 @@ def test_wrong_data_gets_no_cause_but_its_place():
 
 def test_partial_results_are_diagnosed_only_on_enough_evidence():
     case = load_case("six-bus")
-    point = with_slips(case, "peak-rms")
+    point = with_mistakes(case, "peak-rms")
     assert check(case, {"bus": [{"id": k + 1, "vm_pu": x} for k, x in enumerate(point.vm_pu)]}).causes == ["peak-rms"]
     assert not check(case, {"f_hz": 59.9}).causes  # some factor on the gains would give any frequency
 

@@ -16,7 +16,7 @@ from droopcheck.harness.regression.seeds import seed_section
 from droopcheck.harness.single_case.certified_solve import solve_certified
 from droopcheck.solvers import solve
 
-from support.faulty import with_slips
+from support.faulty import with_mistakes
 
 SAVED = Path(__file__).parents[2] / "saved"
 
@@ -191,7 +191,7 @@ def test_a_crash_under_another_seed_fails_the_run():
 def test_solve_refuses_the_low_voltage_root():
     tables = {"line": [{"from_bus": 1, "to_bus": 2, "r_ohm": 0.1, "x_ohm": 0.1}], "load": [{"bus": 2, "p_mw": 1}]}
     case = load_case({"f_hz": 50, "base_mva": 1, "vn_kv": 1, "dg": [{"bus": 1, "mp_pu": 1e-3, "nq_pu": 2e-3}]} | tables)
-    point, _ = solve_certified(case, lambda case: with_slips(case, start=[1, 0.15]), Tolerances(), 60)
+    point, _ = solve_certified(case, lambda case: with_mistakes(case, start=[1, 0.15]), Tolerances(), 60)
     assert "another root" in point.message
 
 

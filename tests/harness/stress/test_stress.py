@@ -10,28 +10,28 @@ from droopcheck.cases import InputError, load_case
 from droopcheck.harness import Tolerances, parametrize_checks, validate
 from droopcheck.harness.certificate.residuals import certify
 from droopcheck.harness.conformance.checks import conform
-from droopcheck.harness.execution.solver_spec import enter
+from droopcheck.harness.execution.solver_spec import solver_spec
 from droopcheck.harness.execution.workers import Workers, no_progress
 from droopcheck.harness.stress import campaign
 from droopcheck.harness.stress.construct import construct
 from droopcheck.harness.stress.recipe import draw
 from droopcheck.solvers import solve
 
-from support.faulty import with_slips
+from support.faulty import with_mistakes
 
 pytest_plugins = ["pytester"]
 
 
 def stress(solver, out, count, workers=None, resume=False, progress=no_progress, seed=0):
     settings = {"count": count, "seed": seed, "tolerances": Tolerances(), "timeout": 60, "resume": resume}
-    return campaign.stress([enter(solver)], out, workers=workers or Workers(), progress=progress, **settings)
+    return campaign.stress([solver_spec(solver)], out, workers=workers or Workers(), progress=progress, **settings)
 
 
 def test_a_constructed_solution_solves_its_case():
     recipes = [draw(5, trial, model="shared" if trial % 4 == 0 else None) for trial in range(60)]
     for recipe in recipes:
         case, known = construct(recipe, "random")
-        assert not any(row.offends for row in certify(case, known, Tolerances().limits(case, 0.01)))
+        assert not any(row.fails for row in certify(case, known, Tolerances().limits(case, 0.01)))
         assert abs(solve(case).voltage - known.voltage).max() < 1e-9
     assert len({x.law for x in recipes}) == 3
     assert len({x.load_model for x in recipes}) == 4
@@ -111,7 +111,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, plain_trials):
 
 
 def failed_checks(solver):
-    results = conform([enter(solver)], [load_case("six-bus")], Tolerances(), 60, no_progress)
+    results = conform([solver_spec(solver)], [load_case("six-bus")], Tolerances(), 60, no_progress)
     failed = {row[2] for row in results["sections"][0]["tables"][1]["rows"]}
     assert results["ok"] == (not failed)
     return failed
@@ -131,7 +131,7 @@ def test_each_conformance_check_catches_its_own_fault():
         return solve(replace(case, base_mva=0.01) if case.name == "six-bus" else case)
 
     def reads_the_reference_bus(case):
-        return with_slips(case, "shared-voltage") if case.reference_bus == 6 else solve(case)
+        return with_mistakes(case, "shared-voltage") if case.reference_bus == 6 else solve(case)
 
     def liar(case):
         return replace(solve(case), status="converged")

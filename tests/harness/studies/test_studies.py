@@ -150,9 +150,9 @@ class TestConfirmation:
 
     @pytest.mark.parametrize("by_reference", [True, False])
     @pytest.mark.parametrize("slip", [1e-5, math.nan])
-    def test_a_wrong_point_is_refused(self, by_reference, slip):
+    def test_a_wrong_point_is_refused(self, by_reference, mistake):
         point = solve(OWN, "newton")
-        assert confirm(Finding("", OWN, replace(point, vm_pu=point.vm_pu + slip), (), by_reference)).problem
+        assert confirm(Finding("", OWN, replace(point, vm_pu=point.vm_pu + mistake), (), by_reference)).problem
 
     def test_the_certificate_alone_confirms_no_design(self):
         assert refusal([confirm(Finding("", OWN, solve(OWN, "newton"), by_reference=False))])

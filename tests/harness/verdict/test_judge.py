@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from droopcheck.cases import InputError, OperatingPoint, load_case
 from droopcheck.harness import Tolerances
 from droopcheck.harness.certificate.residuals import certify
-from droopcheck.harness.comparison.published import builtin_claims
+from droopcheck.harness.comparison.published import builtin_columns
 from droopcheck.harness.conformance.checks import relabelled, unsolvable_cases
-from droopcheck.harness.verdict.certified_reference import Witness, witness
+from droopcheck.harness.verdict.certified_reference import CertifiedReference, certified_reference
 from droopcheck.harness.verdict.judge import judge
 from droopcheck.references import reference
 from droopcheck.solvers import solve
@@ -92,7 +92,7 @@ def test_any_angle_reference_and_row_order_pass():
 
 
 def test_with_no_reference_nothing_passes():
-    lacking = Witness(None, "no tool")
+    lacking = CertifiedReference(None, "no tool")
     assert judge(CASE, RIGHT, against=lacking).verdict == "error"
     assert judge(CASE, nudged(RIGHT, "vm_pu", 9, 3e-6), against=lacking).verdict == "fail"
     assert judge(CASE, nudged(RIGHT, "vm_pu", 9, math.nan), against=lacking).verdict == "fail"
@@ -102,7 +102,7 @@ def test_a_wrong_reference_is_not_used(monkeypatch):
     found = reference(CASE)
     wrong = replace(found, point=nudged(found.point, "vm_pu", 9, 5e-7))
     monkeypatch.setattr("droopcheck.harness.verdict.certified_reference.reference", lambda *_, **__: wrong)
-    assert witness.__wrapped__(CASE).point is None
+    assert certified_reference.__wrapped__(CASE).point is None
 
 
 def test_the_certificate_sees_what_small_gains_hide():
@@ -110,30 +110,32 @@ def test_the_certificate_sees_what_small_gains_hide():
     case = load_case("nguyen-base")
     point = solve(case, "abfs", tolerance=1e-4, stop="paper")
     assert point.converged
-    assert any(row.offends and row.quantity == "q_mvar" for row in certify(case, point, Tolerances().limits(case)))
+    assert any(row.fails and row.quantity == "q_mvar" for row in certify(case, point, Tolerances().limits(case)))
 
 
 def test_an_answer_to_an_unsolvable_case_fails():
     for case in unsolvable_cases():
         claimed = solve(case.without_limits().scaled(0.1))
         assert claimed.converged
-        assert judge(case, claimed, against=Witness(None, "no solution")).verdict == "fail"
+        assert judge(case, claimed, against=CertifiedReference(None, "no solution")).verdict == "fail"
 
 
 def test_an_expected_mismatch_shows_and_fails_once_it_matches():
     case = load_case("nguyen-base")
-    claims, right = [x for x in builtin_claims() if x.case.name == case.name], solve(case)
-    result = judge(case, right, claims=claims)
+    published_columns, right = [x for x in builtin_columns() if x.case.name == case.name], solve(case)
+    result = judge(case, right, published_columns=published_columns)
     assert result
     assert {row.quantity for row in result.rows if row.outcome == "expected-mismatch"} == {"loss_p", "loss_q"}
-    matching = judge(case, replace(right, loss_mw=0.0172), Tolerances(loss=1.0), claims=claims)
+    matching = judge(case, replace(right, loss_mw=0.0172), Tolerances(loss=1.0), published_columns=published_columns)
     assert [(row.quantity, row.outcome) for row in matching.offending] == [("loss_p", "unexpected-match")]
 
 
 def test_a_published_table_is_a_witness_of_its_own():
     case = load_case("six-bus")
-    claims = [x for x in builtin_claims() if x.case.name == case.name]
-    result = judge(case, nudged(solve(case), "vm_pu", 1, 1e-3), Tolerances(vm_pu=0.01), claims=claims)
+    published_columns = [x for x in builtin_columns() if x.case.name == case.name]
+    result = judge(
+        case, nudged(solve(case), "vm_pu", 1, 1e-3), Tolerances(vm_pu=0.01), published_columns=published_columns
+    )
     assert {(row.check.partition(":")[0], row.element) for row in result.offending} == {("kumar-2022-table-3", "bus 2")}
 
 
@@ -154,7 +156,7 @@ def test_results_do_not_depend_on_labels_order_base_or_reference(name, seed, bas
     case = load_case(name)
     changed, old = relabelled(replace(case, reference_bus=case.dg[unit].bus).rebased(base), seed)
     point = solve(changed)
-    assert not any(row.offends for row in certify(changed, point, Tolerances().limits(changed, 0.01)))
+    assert not any(row.fails for row in certify(changed, point, Tolerances().limits(changed, 0.01)))
     renamed = replace(point, terminals=tuple((old[b], p) for b, p in point.terminals), dg_bus=(None,) * len(case.dg))
     assert judge(case, renamed).worst_share < 0.01
     assert np.isclose(point.va_degree[[bus for bus, _ in point.terminals].index(changed.reference_bus)], 0)

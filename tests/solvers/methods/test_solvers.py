@@ -47,7 +47,7 @@ def test_newton_finds_the_solution_when_nearly_every_output_is_at_a_limit(seed):
     case = load_case(tightly_limited(seed))
     point = solve(case)
     assert abs(point.vm_pu - 1).max() < 0.1
-    assert not any(row.offends for row in certify(case, point, DEFAULT.limits(case)))
+    assert not any(row.fails for row in certify(case, point, DEFAULT.limits(case)))
 
 
 def test_the_sweep_is_bibc_and_bcbv():

@@ -1,0 +1,62 @@
+"""``droopcheck check``."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .common import (
+    CaseName,
+    Json,
+    Tables,
+    Tolerance,
+    load_with_notes,
+)
+
+if TYPE_CHECKING:
+    pass
+
+
+ROWS_SHOWN = 12
+
+
+def check(
+    case: CaseName,
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A JSON, CSV or xlsx file.")],
+    as_json: Json = False,
+    rounded: Annotated[
+        bool | None,
+        typer.Option(
+            "--rounded/--exact", help="Whether tolerances follow the printed digits. By default they do in a table."
+        ),
+    ] = None,
+    partial: Annotated[bool, typer.Option("--partial", help="Allow buses and units to be left out.")] = False,
+    tol: Tolerance = None,
+    table: Tables = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a report to this folder.")] = None,
+) -> None:
+    """Judge a result that was computed elsewhere, and say why if it is wrong."""
+    from ...reports import write_report
+    from ...reports.terminal import plain_console, print_details
+    from ...reports.text import clean
+    from ..comparison.rows import parse_tolerances
+    from ..single_case import check_result
+    from ..single_case.certified_solve import check_report
+
+    loaded, tolerances = load_with_notes(case), parse_tolerances(tol or ())
+    verdict = check_result.check(
+        loaded, result, tolerances=tolerances, rounded=rounded, partial=partial, tables=table or ()
+    )
+    if out:
+        write_report(check_report(loaded, result.name, verdict, tolerances), out)
+    if as_json:
+        typer.echo(json.dumps({"format": 1, "case": loaded.name, "fitted": loaded.fitted} | verdict.to_dict()))
+    else:
+        console = plain_console()
+        used = f"{len(verdict.rows)} rows compared; the worst uses {verdict.worst_share or 0:.2g} of its tolerance"
+        head = f"{result.name} on {loaded.name}{' (fitted)' * loaded.fitted}: {verdict.verdict}"
+        head += f" ({used if verdict else verdict.message})"
+        console.print(clean(head), style="bold green" if verdict else "bold red", soft_wrap=True)
+        print_details(console, verdict.to_dict(), ROWS_SHOWN)
+    raise typer.Exit(0 if verdict else 1)

@@ -1,0 +1,40 @@
+"""``droopcheck conform``."""
+
+from pathlib import Path
+
+from .common import (
+    Cases,
+    Commands,
+    Lacks,
+    Out,
+    Solvers,
+    Timeout,
+    Tolerance,
+    finish,
+    named_solvers,
+    prepare,
+    progress_bar,
+)
+
+
+def conform(
+    case: Cases = None,
+    solver: Solvers = None,
+    solver_cmd: Commands = None,
+    lacks: Lacks = None,
+    out: Out = Path("droopcheck-conform"),
+    tol: Tolerance = None,
+    timeout: Timeout = 60,
+) -> None:
+    """Check that a solver is repeatable, indifferent to labels, base and reference, and honest."""
+    from ..comparison.rows import parse_tolerances
+    from ..conformance import checks
+    from ..execution.solver_spec import solver_specs
+    from ..regression.run import load_cases
+
+    cases, tolerances = load_cases(case or None), parse_tolerances(tol or ())
+    specs = solver_specs(named_solvers(solver, solver_cmd, lacks) or ["newton"], timeout)
+    prepare(out)
+    with progress_bar("Checking") as progress:
+        results = checks.conform(specs, cases, tolerances, timeout, progress)
+    finish(results, out, None)

@@ -1,0 +1,24 @@
+"""``droopcheck references``."""
+
+from typing import Annotated
+
+import typer
+
+from .common import CORES, Jobs, progress_bar
+
+
+def references(
+    refresh: Annotated[bool, typer.Option("--refresh", help="Replace the stored results with the live ones.")] = False,
+    jobs: Jobs = CORES,
+) -> None:
+    """Check the stored references of the built-in cases against a live run."""
+    from ..audit.stored_references import audit_store
+    from ..execution.workers import Workers
+
+    with progress_bar("Solving with pandapower") as progress:
+        count, problems = audit_store(refresh, Workers(jobs), progress)
+    for problem in problems:
+        typer.echo(problem)
+    outcome = "certified and stored" if refresh else "agree with a live run"
+    typer.echo(f"{len(problems)} problems in {count} references." if problems else f"{count} references {outcome}.")
+    raise typer.Exit(1 if problems else 0)
