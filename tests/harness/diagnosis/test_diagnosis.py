@@ -38,7 +38,7 @@ def test_each_slip_is_named(mistake, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "slips"),
+    ("name", "mistakes"),
     [
         ("33-bus-pscad", {"fixed-reactance", "setpoints-ignored"}),
         ("33-bus-pscad", {"shared-voltage", "angle-units"}),
