@@ -14,45 +14,81 @@ from ...reports.tables import csv_cell
 from .trials import OUTCOMES, Trial
 
 FORMAT = 1
+LONGEST_LINE = 65536  # bytes; so much of the file's end is searched for the last whole line
 
 
 class Journal:
+    """``campaign.json``, which says what the campaign is, and ``trials.csv``. Iterating reads the trials back."""
+
     def __init__(self, out: Path, settings: dict[str, Any], resume: bool) -> None:
-        """``settings`` is all that the outcomes depend on. Unless it is resumed, an earlier journal is set aside."""
-        self.path, head = out / "trials.csv", out / "campaign.json"
-        self._names = {csv_cell(solver["name"]): solver["name"] for solver in settings["solvers"]}
-        settings = json.loads(json.dumps({"format": FORMAT} | settings))
+        """Open the journal in a folder.
+
+        Args:
+            out: The campaign's folder.
+            settings: All that the outcomes depend on.
+            resume: Go on with the journal that is there, if any. Otherwise that one is set aside.
+
+        Raises:
+            InputError: The campaign to resume had other settings.
+        """
+        self.path = out / "trials.csv"
+        self._settings_path = out / "campaign.json"
+        self._solver_in_cell = {csv_cell(solver["name"]): solver["name"] for solver in settings["solvers"]}
+        as_saved = json.loads(json.dumps(settings))  # tuples become lists
         if resume and self.path.exists():
-            earlier = read_json(head)
-            check_format(earlier.get("format") if isinstance(earlier, dict) else None, FORMAT, head)
-            if differing := [key for key in settings if key != "format" and earlier.get(key) != settings[key]]:
-                raise InputError(f"{head}: that campaign had other {' and '.join(differing)}, so it cannot be resumed")
+            self._require_same(as_saved)
             self._drop_unfinished_line()
-            return
-        for path in (self.path, head):
-            if path.exists():
-                path.replace(path.with_stem(f"{path.stem}-previous"))
-        replace_files({head: json.dumps(settings, indent=1), self.path: ",".join(Trial._fields) + "\n"})
+        else:
+            self._start(as_saved)
+
+    def _require_same(self, settings: dict[str, Any]) -> None:
+        earlier = read_json(self._settings_path)
+        if not isinstance(earlier, dict):
+            earlier = {}
+        check_format(earlier.get("format"), FORMAT, self._settings_path)
+        differing = [key for key in settings if earlier.get(key) != settings[key]]
+        if differing:
+            other = " and ".join(differing)
+            raise InputError(f"{self._settings_path}: that campaign had other {other}, so it cannot be resumed")
 
     def _drop_unfinished_line(self) -> None:
+        """A process that is killed while it writes leaves part of a line."""
         with self.path.open("r+b") as file:
-            start = file.seek(max(0, file.seek(0, os.SEEK_END) - 65536))
-            file.truncate(start + file.read().rfind(b"\n") + 1)
+            size = file.seek(0, os.SEEK_END)
+            start = file.seek(max(0, size - LONGEST_LINE))
+            last_newline = file.read().rfind(b"\n")
+            file.truncate(start + last_newline + 1)
+
+    def _start(self, settings: dict[str, Any]) -> None:
+        for path in (self.path, self._settings_path):
+            if path.exists():
+                path.replace(path.with_stem(f"{path.stem}-previous"))
+        header = ",".join(Trial._fields) + "\n"
+        replace_files({self._settings_path: json.dumps({"format": FORMAT} | settings, indent=1), self.path: header})
 
     def add(self, trials: Iterable[Trial]) -> None:
         with self.path.open("a", encoding="utf-8", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows(map(csv_cell, trial) for trial in trials)
+            writer = csv.writer(file, lineterminator="\n")
+            for trial in trials:
+                writer.writerow(map(csv_cell, trial))
 
     def __iter__(self) -> Iterator[Trial]:
-        kinds = list(Trial.__annotations__.values())
         with self.path.open(encoding="utf-8", errors="replace", newline="") as file:
             rows = csv.reader(file)
-            next(rows, None)
+            next(rows, None)  # the header
             for row in rows:
-                try:
-                    trial = Trial(*(kind(cell) for kind, cell in zip(kinds, row, strict=True)))
-                except ValueError:
-                    trial = None
-                if not trial or trial.solver not in self._names or trial.outcome not in OUTCOMES.values():
+                trial = self._trial_in(row)
+                if trial is None:
                     raise InputError(f"{self.path}, row {rows.line_num}: not a trial of this campaign; start it anew")
-                yield trial._replace(solver=self._names[trial.solver])
+                yield trial
+
+    def _trial_in(self, row: list[str]) -> Trial | None:
+        """The trial in a row of the file, or None if the row is not one of this campaign."""
+        types = Trial.__annotations__.values()
+        try:
+            trial = Trial(*(convert(cell) for convert, cell in zip(types, row, strict=True)))
+        except ValueError:
+            return None
+        if trial.solver not in self._solver_in_cell or trial.outcome not in OUTCOMES.values():
+            return None
+        return trial._replace(solver=self._solver_in_cell[trial.solver])

@@ -1,114 +1,218 @@
-"""A random microgrid as a recipe: a plausible state, from which a case with that very solution is derived."""
+"""A random microgrid as a recipe: a plausible state, from which a case with that very solution is derived.
+
+A saved campaign is resumed by drawing its trials again. So the order of the random draws here must never change.
+"""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from ...cases.model import Law, VoltageModel
 
+T = TypeVar("T")
+LimitState = Literal["none", "loose", "max", "min"]  # no limits, limits that do not bind, or the one that binds
+LoadModel = Literal["constant power", "exponential", "ZIP", "series R-L"]
+
 # Ranges that are drawn from evenly on a log scale
-BUSES, R_OVER_X, GAIN, DROP = (3, 120), (0.1, 10.0), (3e-4, 0.1), (0.005, 0.15)
+BUSES = (3, 120)
+R_OVER_X = (0.1, 10.0)
+GAIN = (3e-4, 0.1)
+VOLTAGE_DROP = (0.005, 0.15)
+
 MOST_UNITS = 6
+MOST_LOOPS = 3
+CHANCE_OF_A_LOAD = 0.85  # at each bus
+CHANCE_OF_LOOPS = 0.3
+CHANCE_OF_LIMITS = 0.4
+LIMIT_STATES: tuple[LimitState, ...] = ("loose", "loose", "max", "max", "min")
+LOAD_MVA_BY_KV = {0.4: 0.1, 4.16: 1.0, 12.66: 4.0}  # a typical total load at each voltage level
+BASE_OVER_LOAD = (0.25, 1.0, 2.5)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Node:
-    """A bus, the line that feeds it, and its load. Sizes are relative."""
+    """A bus, the line that feeds it from its ``parent``, and its load. Sizes are relative."""
 
     id: int
     parent: int | None
     length: float
-    r_over_x: float
+    r_over_x: float  # times the recipe's R/X
     load: float
-    lag: float  # radians
-    dependence: tuple[float, ...]  # six numbers from 0 to 1, which the load model turns into its own
+    lag: float  # of the load's current, in radians
+    dependence: tuple[float, ...]  # six numbers from 0 to 1, which the load model turns into its coefficients
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Loop:
+    """A line that closes a loop."""
+
+    from_bus: int
+    to_bus: int
+    length: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Unit:
+    """A droop unit. Its shares of the load are relative to those of the other units."""
+
     bus: int
     p_share: float
     q_share: float
     mp: float  # times the recipe's gain
     nq: float
     q_droop: float  # the part of its share that the voltage droop asks for
-    limits: tuple[str, str]  # for P and Q: "none", "loose", "max" or "min"
+    p_limit: LimitState
+    q_limit: LimitState
+
+    @property
+    def is_at_a_limit(self) -> bool:
+        return self.p_limit in ("max", "min") or self.q_limit in ("max", "min")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Recipe:
+    """All that is random about one microgrid."""
+
     nodes: tuple[Node, ...]
-    loops: tuple[tuple[int, int, float], ...]
-    units: tuple[Unit, ...]  # the first is never at a limit, so frequency and voltage always have a master
+    loops: tuple[Loop, ...]
+    units: tuple[Unit, ...]  # the first is never at a limit, so something always sets frequency and voltage
     r_over_x: float
     gain: float  # of all units together, in pu of frequency or voltage for the whole load
     drop: float  # the largest voltage difference aimed at, in pu
     p_droop: float  # the part of the load that the frequency droop asks for
-    v_first: float
+    v_first: float  # the voltage at the first unit, in pu
     law: Law
-    load_model: str
+    load_model: LoadModel
     model: VoltageModel
-    rating: tuple[float, float, float, float]  # kV, MVA of load, base MVA, Hz
+    vn_kv: float
+    load_mva: float
+    base_mva: float
+    f_hz: float
+
+    @property
+    def w(self) -> float:
+        """The frequency of the solution, in pu."""
+        return 1 - self.gain * self.p_droop
 
     @property
     def binds(self) -> bool:
-        return any(limit in ("max", "min") for unit in self.units[1:] for limit in unit.limits)
+        """Whether some unit is held at a limit."""
+        return any(unit.is_at_a_limit for unit in self.units[1:])
 
 
 def draw(seed: int, trial: int, lacks: Collection[str] = (), model: VoltageModel | None = None) -> Recipe:
-    """The recipe depends on the seed and the trial's number alone. It leaves out what the solver ``lacks``."""
+    """Draw the recipe of one trial. The same arguments always give the same recipe.
+
+    Args:
+        seed: The campaign's seed.
+        trial: The number of the trial, from 0.
+        lacks: Features to leave out.
+        model: The voltage model that the solver declares, if any.
+    """
     random = np.random.default_rng([seed, trial])
-
-    def between(low: float, high: float) -> float:
-        return math.exp(random.uniform(math.log(low), math.log(high)))
-
-    def one_of(*choices: str) -> str:
-        return choices[int(random.random() * len(choices))]
-
-    count, straightness = round(between(*BUSES)), random.uniform(0.3, 0.95)
-    nodes = tuple(
-        Node(
-            id=k,
-            parent=None if k == 0 else k - 1 if random.random() < straightness else int(random.integers(k)),
-            length=between(0.3, 3),
-            r_over_x=between(0.7, 1.4),
-            load=between(0.3, 3) * (random.random() < 0.85 or k == count - 1),
-            lag=random.uniform(0.2, 0.7),
-            dependence=tuple(random.random(6).tolist()),
-        )
-        for k in range(count)
-    )
-    ends = [random.choice(count, 2, replace=False).tolist() for _ in range(random.integers(1, 4))]
-    loops = tuple((a, b, between(1, 10)) for a, b in ends)
-    is_meshed, is_limited = (
-        random.random() < 0.3 and "meshed" not in lacks,
-        random.random() < 0.4 and "limits" not in lacks,
-    )
-    units = []
-    for bus in random.choice(count, random.integers(1, min(MOST_UNITS, count) + 1), replace=False).tolist():
-        p, q = (one_of("loose", "loose", "max", "max", "min") for _ in "pq")
-        sizes = [between(0.5, 2) for _ in range(4)]
-        units.append(
-            Unit(bus, *sizes, q_droop=random.uniform(-0.3, 1), limits=(p, q) if is_limited else ("none", "none"))
-        )  # pyright: ignore[reportCallIssue]
-    laws = [law for law in ("resistive", "complex") if f"{law}-law" not in lacks]
-    loads = ["constant power", "constant power"] + ["exponential", "ZIP", "series R-L"] * (
-        "dependent-loads" not in lacks
-    )
-    kv, mva = ((0.4, 0.1), (4.16, 1.0), (12.66, 4.0))[random.integers(3)]
+    nodes = _draw_nodes(random)
+    loops = _draw_loops(random, len(nodes))
+    is_meshed = random.random() < CHANCE_OF_LOOPS and "meshed" not in lacks
+    is_limited = random.random() < CHANCE_OF_LIMITS and "limits" not in lacks
+    units = _draw_units(random, len(nodes), is_limited)
+    vn_kv = list(LOAD_MVA_BY_KV)[random.integers(len(LOAD_MVA_BY_KV))]
     return Recipe(
         nodes=nodes,
         loops=loops if is_meshed else (),
-        units=tuple(units),
-        r_over_x=between(*R_OVER_X),
-        gain=between(*GAIN),
-        drop=between(*DROP),
+        units=units,
+        r_over_x=log_uniform(random, *R_OVER_X),
+        gain=log_uniform(random, *GAIN),
+        drop=log_uniform(random, *VOLTAGE_DROP),
         p_droop=random.uniform(-0.3, 1),
         v_first=random.uniform(0.98, 1.04),
-        law=one_of("inductive", "inductive", *laws),  # pyright: ignore[reportArgumentType]
-        load_model=one_of(*["series R-L"] if "power-loads" in lacks else loads),
+        law=one_of(random, laws_without(lacks)),
+        load_model=one_of(random, _load_models_without(lacks)),
         model=model or "local",
-        rating=(kv, mva, mva * float(one_of("0.25", "1", "2.5")), float(one_of("50", "60"))),
+        vn_kv=vn_kv,
+        load_mva=LOAD_MVA_BY_KV[vn_kv],
+        base_mva=LOAD_MVA_BY_KV[vn_kv] * one_of(random, BASE_OVER_LOAD),
+        f_hz=one_of(random, (50.0, 60.0)),
     )
+
+
+def log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+    """A number between ``low`` and ``high``, drawn evenly on a log scale."""
+    return math.exp(random.uniform(math.log(low), math.log(high)))
+
+
+def one_of(random: np.random.Generator, choices: Sequence[T]) -> T:
+    return choices[int(random.random() * len(choices))]
+
+
+def _draw_nodes(random: np.random.Generator) -> tuple[Node, ...]:
+    """A radial feeder. Each bus continues the line from the bus before it, or branches off an earlier one."""
+    count = round(log_uniform(random, *BUSES))
+    straightness = random.uniform(0.3, 0.95)
+    nodes = []
+    for k in range(count):
+        if k == 0:
+            parent = None
+        elif random.random() < straightness:
+            parent = k - 1
+        else:
+            parent = int(random.integers(k))
+        length = log_uniform(random, 0.3, 3)
+        r_over_x = log_uniform(random, 0.7, 1.4)
+        load = log_uniform(random, 0.3, 3)
+        is_last = k == count - 1  # it always has a load, so that some bus has
+        if random.random() >= CHANCE_OF_A_LOAD and not is_last:
+            load = 0.0
+        lag = random.uniform(0.2, 0.7)
+        dependence = tuple(random.random(6).tolist())
+        nodes.append(
+            Node(id=k, parent=parent, length=length, r_over_x=r_over_x, load=load, lag=lag, dependence=dependence)
+        )
+    return tuple(nodes)
+
+
+def _draw_loops(random: np.random.Generator, bus_count: int) -> tuple[Loop, ...]:
+    loop_count = random.integers(1, MOST_LOOPS + 1)
+    ends = [random.choice(bus_count, 2, replace=False).tolist() for _ in range(loop_count)]
+    return tuple(Loop(from_bus=a, to_bus=b, length=log_uniform(random, 1, 10)) for a, b in ends)
+
+
+def _draw_units(random: np.random.Generator, bus_count: int, is_limited: bool) -> tuple[Unit, ...]:
+    unit_count = random.integers(1, min(MOST_UNITS, bus_count) + 1)
+    units = []
+    for bus in random.choice(bus_count, unit_count, replace=False).tolist():
+        p_limit = one_of(random, LIMIT_STATES)
+        q_limit = one_of(random, LIMIT_STATES)
+        unit = Unit(
+            bus=bus,
+            p_share=log_uniform(random, 0.5, 2),
+            q_share=log_uniform(random, 0.5, 2),
+            mp=log_uniform(random, 0.5, 2),
+            nq=log_uniform(random, 0.5, 2),
+            q_droop=random.uniform(-0.3, 1),
+            p_limit=p_limit if is_limited else "none",
+            q_limit=q_limit if is_limited else "none",
+        )
+        units.append(unit)
+    return tuple(units)
+
+
+def laws_without(lacks: Collection[str]) -> list[Law]:
+    """The droop laws to draw from. The usual one stands twice, so that it is drawn more often."""
+    laws: list[Law] = ["inductive", "inductive"]
+    if "resistive-law" not in lacks:
+        laws.append("resistive")
+    if "complex-law" not in lacks:
+        laws.append("complex")
+    return laws
+
+
+def _load_models_without(lacks: Collection[str]) -> list[LoadModel]:
+    """The load models to draw from. The usual one stands twice, so that it is drawn more often."""
+    if "power-loads" in lacks:
+        return ["series R-L"]
+    if "dependent-loads" in lacks:
+        return ["constant power"]
+    return ["constant power", "constant power", "exponential", "ZIP", "series R-L"]

@@ -2,16 +2,29 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 from .recipe import Recipe
 
+T = TypeVar("T")
+
 
 def shrink(recipe: Recipe, still_fails: Callable[[Recipe], bool], tries: int) -> Recipe:
-    """A recipe from which no one part can be taken, unless the ``tries`` run out first."""
+    """Take parts away from a recipe for as long as the solver still fails on it.
+
+    Args:
+        recipe: One on which the solver fails.
+        still_fails: Runs the solver on a simpler recipe.
+        tries: The most calls of ``still_fails``.
+
+    Returns:
+        A recipe from which no one part can be taken, unless the tries run out first.
+    """
     seen = {recipe}
     while True:
         for simpler in _simpler(recipe):
-            if simpler in seen or not any(node.load for node in simpler.nodes):
+            has_load = any(node.load for node in simpler.nodes)
+            if simpler in seen or not has_load:
                 continue
             if len(seen) > tries:
                 return recipe
@@ -24,38 +37,81 @@ def shrink(recipe: Recipe, still_fails: Callable[[Recipe], bool], tries: int) ->
 
 
 def _simpler(recipe: Recipe) -> Iterator[Recipe]:
-    """Bold cuts first."""
-    units, ids = recipe.units, [node.id for node in recipe.nodes]
-    size = len(ids) - 2
+    """Recipes with something taken away, the largest cuts first."""
+    yield from _without_runs_of_buses(recipe)
+    yield from _without_a_feature(recipe)
+    yield from _without_one_part(recipe)
+
+
+def _without_runs_of_buses(recipe: Recipe) -> Iterator[Recipe]:
+    """First all buses but two go, then half as many, and so on."""
+    buses = [node.id for node in recipe.nodes]
+    size = len(buses) - 2
     while size > 1:
-        yield from (_without(recipe, ids[start : start + size]) for start in range(1, len(ids), size))
+        for start in range(1, len(buses), size):
+            smaller = recipe
+            for bus in buses[start : start + size]:
+                smaller = _without_bus(smaller, bus)
+            yield smaller
         size //= 2
+
+
+def _without_a_feature(recipe: Recipe) -> Iterator[Recipe]:
     yield replace(recipe, loops=())
-    yield replace(recipe, units=tuple(replace(unit, limits=("none", "none")) for unit in units))
+    yield replace(recipe, units=tuple(replace(unit, p_limit="none", q_limit="none") for unit in recipe.units))
     yield replace(recipe, law="inductive")
     yield replace(recipe, load_model="constant power")
-    yield from (replace(recipe, units=units[:k] + units[k + 1 :]) for k in range(len(units)) if len(units) > 1)
-    yield from (_without(recipe, [bus]) for bus in reversed(ids) if len(ids) > 2)
-    yield from (replace(recipe, loops=recipe.loops[:k] + recipe.loops[k + 1 :]) for k in range(len(recipe.loops)))
-    for k, unit in enumerate(units):
-        for limits in ((unit.limits[0], "none"), ("none", unit.limits[1])):
-            yield replace(recipe, units=(*units[:k], replace(unit, limits=limits), *units[k + 1 :]))
+
+
+def _without_one_part(recipe: Recipe) -> Iterator[Recipe]:
+    """One unit, bus, loop, limit or load goes."""
+    if len(recipe.units) > 1:
+        for k in range(len(recipe.units)):
+            yield replace(recipe, units=_dropped(recipe.units, k))
+    if len(recipe.nodes) > 2:
+        for node in reversed(recipe.nodes):
+            yield _without_bus(recipe, node.id)
+    for k in range(len(recipe.loops)):
+        yield replace(recipe, loops=_dropped(recipe.loops, k))
+    for k, unit in enumerate(recipe.units):
+        yield replace(recipe, units=_exchanged(recipe.units, k, replace(unit, q_limit="none")))
+        yield replace(recipe, units=_exchanged(recipe.units, k, replace(unit, p_limit="none")))
     for k, node in enumerate(recipe.nodes):
-        yield replace(recipe, nodes=(*recipe.nodes[:k], replace(node, load=0.0), *recipe.nodes[k + 1 :]))
+        yield replace(recipe, nodes=_exchanged(recipe.nodes, k, replace(node, load=0.0)))
 
 
-def _without(recipe: Recipe, buses: list[int]) -> Recipe:
-    """Each of these buses merges into its parent, or the root into its first child. Its load goes."""
-    for bus in buses:
-        gone = next(node for node in recipe.nodes if node.id == bus)
-        heir = gone.parent if gone.parent is not None else next(x.id for x in recipe.nodes if x.parent == bus)
-        moved = {bus: heir}
-        nodes = [
-            replace(x, parent=None if x.id == heir else heir) if x.parent == bus else x
-            for x in recipe.nodes
-            if x is not gone
-        ]
-        loops = [(moved.get(a, a), moved.get(b, b), length) for a, b, length in recipe.loops]
-        units = tuple(replace(unit, bus=moved.get(unit.bus, unit.bus)) for unit in recipe.units)
-        recipe = replace(recipe, nodes=tuple(nodes), loops=tuple(x for x in loops if x[0] != x[1]), units=units)
-    return recipe
+def _without_bus(recipe: Recipe, bus: int) -> Recipe:
+    """The bus merges into its parent, or the root into its first child. Its load goes, and its units move."""
+    removed = next(node for node in recipe.nodes if node.id == bus)
+    merged_into = removed.parent
+    if merged_into is None:
+        merged_into = next(node.id for node in recipe.nodes if node.parent == bus)
+
+    def moved(old: int) -> int:
+        return merged_into if old == bus else old
+
+    nodes = []
+    for node in recipe.nodes:
+        if node.id == bus:
+            continue
+        if node.parent != bus:
+            nodes.append(node)
+        elif node.id == merged_into:
+            nodes.append(replace(node, parent=None))
+        else:
+            nodes.append(replace(node, parent=merged_into))
+    loops = [replace(loop, from_bus=moved(loop.from_bus), to_bus=moved(loop.to_bus)) for loop in recipe.loops]
+    return replace(
+        recipe,
+        nodes=tuple(nodes),
+        loops=tuple(loop for loop in loops if loop.from_bus != loop.to_bus),
+        units=tuple(replace(unit, bus=moved(unit.bus)) for unit in recipe.units),
+    )
+
+
+def _dropped(items: tuple[T, ...], position: int) -> tuple[T, ...]:
+    return items[:position] + items[position + 1 :]
+
+
+def _exchanged(items: tuple[T, ...], position: int, new: T) -> tuple[T, ...]:
+    return (*items[:position], new, *items[position + 1 :])

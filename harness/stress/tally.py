@@ -1,115 +1,154 @@
 """Counts a campaign's trials in bounded memory, and says where each solver breaks down."""
 
 from bisect import bisect
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 from ..document import Figure, Section, Series, Table
 from .trials import OUTCOMES, Trial
 
-POINTS_DRAWN = 1500
-# For each factor: its title, and the edges of its bins or the names of its kinds
-FACTORS: dict[str, tuple[str, tuple[float, ...] | tuple[str, ...]]] = {
-    "gain": ("droop gain of all units together (pu for the whole load)", (0.001, 0.003, 0.01, 0.03)),
-    "r_over_x": ("R/X", (0.3, 1, 3)),
-    "voltage_spread": ("loading: largest voltage difference (pu)", (0.01, 0.02, 0.05, 0.1)),
-    "buses": ("buses", (6, 12, 25, 50)),
-    "law": ("droop law", ("inductive", "resistive", "complex")),
-    "load_model": ("load model", ("constant power", "exponential", "ZIP", "series R-L")),
-    "limits": ("limits", ("none", "not binding", "binding")),
-    "loops": ("loops", ("radial", "meshed")),
-}
+POINTS_DRAWN = 1500  # more would only blot the scatter plot, and swell the report
+MAIN_OUTCOMES = ("solved", "not converged", "falsely converged")  # shown even when there are none
 WORST_FIRST = ("falsely converged", "error", "not converged", "timeout")
 
 
+@dataclass(frozen=True)
+class Factor:
+    """A column of ``trials.csv`` by which the outcomes are broken down: into ranges, or into named kinds."""
+
+    column: str
+    title: str
+    unit: str = ""
+    edges: tuple[float, ...] = ()
+    kinds: tuple[str, ...] = ()
+
+    @property
+    def axis_label(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    @cached_property
+    def bins(self) -> list[str]:
+        """The names of its kinds or ranges, in order."""
+        if self.kinds:
+            return list(self.kinds)
+        between = [f"{low:g}–{high:g}" for low, high in pairwise(self.edges)]
+        return [f"< {self.edges[0]:g}", *between, f"≥ {self.edges[-1]:g}"]
+
+    def bin_of(self, trial: Trial) -> str:
+        value = getattr(trial, self.column)
+        if self.kinds:
+            return value
+        return self.bins[bisect(self.edges, value)]
+
+
+GAIN = Factor("gain", "droop gain of all units together", "pu for the whole load", edges=(0.001, 0.003, 0.01, 0.03))
+FACTORS = (
+    GAIN,
+    Factor("r_over_x", "R/X", edges=(0.3, 1, 3)),
+    Factor("voltage_spread", "loading: largest voltage difference", "pu", edges=(0.01, 0.02, 0.05, 0.1)),
+    Factor("buses", "buses", edges=(6, 12, 25, 50)),
+    Factor("law", "droop law", kinds=("inductive", "resistive", "complex")),
+    Factor("load_model", "load model", kinds=("constant power", "exponential", "ZIP", "series R-L")),
+    Factor("limits", "limits", kinds=("none", "not binding", "binding")),
+    Factor("loops", "loops", kinds=("radial", "meshed")),
+)
+
+
 class Tally:
+    """The outcomes of the trials, counted for each solver: in all, and in each bin of each factor."""
+
     def __init__(self, solvers: list[str], trials: Iterable[Trial]) -> None:
         self.solvers = solvers
         self.outcomes = {solver: Counter[str]() for solver in solvers}
-        self.smallest: dict[tuple[str, str], Trial] = {}
-        self._binned, self._points = Counter[tuple[str, str, str, str]](), []
+        self._in_bin: defaultdict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)  # solver, factor, bin
+        self._smallest: dict[tuple[str, str], Trial] = {}  # by solver and outcome
+        self._first_trials: list[Trial] = []
         for trial in trials:
-            self.outcomes[trial.solver][trial.outcome] += 1
-            self._binned.update(
-                (trial.solver, name, _bin(name, getattr(trial, name)), trial.outcome) for name in FACTORS
-            )
-            if trial.buses < self.smallest.setdefault((trial.solver, trial.outcome), trial).buses:
-                self.smallest[trial.solver, trial.outcome] = trial
-            if len(self._points) < POINTS_DRAWN:
-                self._points.append(trial)
+            self._count(trial)
+
+    def _count(self, trial: Trial) -> None:
+        self.outcomes[trial.solver][trial.outcome] += 1
+        for factor in FACTORS:
+            self._in_bin[trial.solver, factor.column, factor.bin_of(trial)][trial.outcome] += 1
+        smallest = self._smallest.get((trial.solver, trial.outcome))
+        if smallest is None or trial.buses < smallest.buses:
+            self._smallest[trial.solver, trial.outcome] = trial
+        if len(self._first_trials) < POINTS_DRAWN:
+            self._first_trials.append(trial)
 
     def failure(self, solver: str) -> Trial | None:
-        """The smallest trial with the worst kind of failure."""
-        return next((self.smallest[solver, kind] for kind in WORST_FIRST if (solver, kind) in self.smallest), None)
+        """The smallest trial with the worst kind of failure, or None if the solver never failed."""
+        for outcome in WORST_FIRST:
+            if (solver, outcome) in self._smallest:
+                return self._smallest[solver, outcome]
+        return None
 
     def summary(self) -> Table:
-        kinds = [
-            kind for k, kind in enumerate(OUTCOMES.values()) if k < 3 or any(x[kind] for x in self.outcomes.values())
-        ]
-        rows = [
-            [
-                solver,
-                counts.total(),
-                *(x for kind in kinds for x in (counts[kind], _percent(counts[kind], counts.total()))),
-            ]
-            for solver, counts in self.outcomes.items()
-        ]
-        return Table(
-            "stress", "Outcomes", ["solver", "trials", *(x for kind in kinds for x in (kind, f"{kind} %"))], rows
-        )
+        """A row for each solver, with the number and the share of each outcome."""
+        totals = sum(self.outcomes.values(), Counter())
+        shown = [outcome for outcome in OUTCOMES.values() if outcome in MAIN_OUTCOMES or totals[outcome]]
+        columns = ["solver", "trials"]
+        for outcome in shown:
+            columns += [outcome, f"{outcome} %"]
+        rows = []
+        for solver, counts in self.outcomes.items():
+            row = [solver, counts.total()]
+            for outcome in shown:
+                row += [counts[outcome], _percent(counts, outcome)]
+            rows.append(row)
+        return Table("stress", "Outcomes", columns, rows)
 
     def breakdown(self) -> Section:
-        figures, rows = [], []
-        for name, (title, _) in FACTORS.items():
-            bins, series = _bins(name), []
+        """The outcomes by each factor, as a table and as figures."""
+        rows = []
+        for factor in FACTORS:
             for solver in self.solvers:
-                counts = [{kind: self._binned[solver, name, x, kind] for kind in OUTCOMES.values()} for x in bins]
-                rows += [
-                    [solver, name, x, *own.values()] for x, own in zip(bins, counts, strict=True) if any(own.values())
-                ]
-                for kind in ("solved",) if len(self.solvers) > 1 else list(OUTCOMES.values())[:3]:
-                    shares = [_percent(own[kind], sum(own.values())) for own in counts]
-                    series.append(
-                        Series(solver, bins, shares) if len(self.solvers) > 1 else Series(kind, bins, shares, "bars")
-                    )
-            y_label = "solved (%)" if len(self.solvers) > 1 else "trials (%)"
-            figures.append(Figure(f"by-{name}", f"By {title.partition(' (')[0]}", title, y_label, series))
-        table = Table(
-            "stress-breakdown",
-            "Trials by factor",
-            ["solver", "factor", "range", *OUTCOMES.values()],
-            rows,
-            in_terminal=False,
-        )
-        return Section("Where it breaks down", tables=[table], figures=[*self._scatter(), *figures])
+                rows += self._breakdown_rows(solver, factor)
+        columns = ["solver", "factor", "range", *OUTCOMES.values()]
+        table = Table("stress-breakdown", "Trials by factor", columns, rows, in_terminal=False)
+        figures = [self._figure(factor) for factor in FACTORS]
+        if len(self.solvers) == 1:
+            figures.insert(0, self._scatter())
+        return Section("Where it breaks down", tables=[table], figures=figures)
 
-    def _scatter(self) -> list[Figure]:
-        groups = {kind: [x for x in self._points if x.outcome == kind] for kind in OUTCOMES.values()}
-        series = [
-            Series(kind, [x.gain for x in own], [x.r_over_x for x in own], "points")
-            for kind, own in groups.items()
-            if own
-        ]
-        figure = Figure(
-            "outcomes", f"The first {len(self._points)} trials", FACTORS["gain"][0], "R/X", series, True, True
-        )
-        return [figure] if len(self.solvers) == 1 else []
+    def _breakdown_rows(self, solver: str, factor: Factor) -> list[list[str | int]]:
+        rows = []
+        for name in factor.bins:
+            counts = self._in_bin[solver, factor.column, name]
+            if counts.total():
+                rows.append([solver, factor.column, name, *(counts[outcome] for outcome in OUTCOMES.values())])
+        return rows
 
+    def _figure(self, factor: Factor) -> Figure:
+        """For one solver, bars of its main outcomes. For several, a line of the share that each solves."""
 
-def _bins(name: str) -> list[str]:
-    marks = [x if isinstance(x, str) else f"{x:g}" for x in FACTORS[name][1]]
-    if isinstance(FACTORS[name][1][0], str):
-        return marks
-    return [f"< {marks[0]}", *(f"{a}–{b}" for a, b in pairwise(marks)), f"≥ {marks[-1]}"]
+        def shares(solver: str, outcome: str) -> list[float | None]:
+            return [_percent(self._in_bin[solver, factor.column, name], outcome) for name in factor.bins]
 
+        if len(self.solvers) == 1:
+            y_label = "trials (%)"
+            series = [Series(x, factor.bins, shares(self.solvers[0], x), "bars") for x in MAIN_OUTCOMES]
+        else:
+            y_label = "solved (%)"
+            series = [Series(solver, factor.bins, shares(solver, "solved")) for solver in self.solvers]
+        return Figure(f"by-{factor.column}", f"By {factor.title}", factor.axis_label, y_label, series)
 
-_BINS = {name: _bins(name) for name in FACTORS}
-
-
-def _bin(name: str, value: float | str) -> str:
-    return value if isinstance(value, str) else _BINS[name][bisect(FACTORS[name][1], value)]  # pyright: ignore[reportArgumentType, reportCallIssue]
+    def _scatter(self) -> Figure:
+        """Each trial as a point, by its gain and its R/X."""
+        series = []
+        for outcome in OUTCOMES.values():
+            trials = [trial for trial in self._first_trials if trial.outcome == outcome]
+            if trials:
+                gains = [trial.gain for trial in trials]
+                series.append(Series(outcome, gains, [trial.r_over_x for trial in trials], "points"))
+        title = f"The first {len(self._first_trials)} trials"
+        return Figure("outcomes", title, GAIN.axis_label, "R/X", series, x_log=True, y_log=True)
 
 
-def _percent(count: int, total: int) -> float | None:
-    return 100 * count / total if total else None
+def _percent(counts: Counter[str], outcome: str) -> float | None:
+    if not counts.total():
+        return None
+    return 100 * counts[outcome] / counts.total()

@@ -16,9 +16,18 @@ from .construct import construct
 from .recipe import Recipe, draw
 from .shrink import shrink
 
-OUTCOMES = {"pass": "solved", "no-convergence": "not converged", "fail": "falsely converged"}
-OUTCOMES |= {"error": "error", "timeout": "timeout", "unsupported": "unsupported"}
-TRIES, TRIES_AFTER_A_TIMEOUT = 400, 12
+# What each verdict is called in a campaign
+OUTCOMES = {
+    "pass": "solved",
+    "no-convergence": "not converged",
+    "fail": "falsely converged",
+    "error": "error",
+    "timeout": "timeout",
+    "unsupported": "unsupported",
+}
+# The most solves that shrinking may take. Each try of a solver that hangs costs the whole time limit.
+TRIES = 400
+TRIES_AFTER_A_TIMEOUT = 12
 
 
 class Trial(NamedTuple):
@@ -38,50 +47,85 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True)
+class MinimalFailure:
+    """The smallest case found on which a solver fails, and what a run on that case says, in sentences."""
+
+    case: Case
+    findings: list[str]
+
+
+@dataclass(frozen=True)
 class Campaign:
+    """The trials of one solver. It holds all that they depend on, so any worker can run any of them."""
+
     spec: SolverSpec
     seed: int
     tolerances: Tolerances
     timeout: float
 
     def run(self, numbers: range) -> list[Trial]:
+        """Run the trials with these numbers, in one sandbox."""
         with self.spec.sandbox(self.timeout) as sandbox:
             return [self._trial(sandbox, number, self._recipe(number)) for number in numbers]
+
+    def minimal(self, failed: Trial) -> MinimalFailure:
+        """Shrink a failed trial to a small case with the same outcome, and diagnose the solver on that."""
+        tries = TRIES_AFTER_A_TIMEOUT if failed.outcome == "timeout" else TRIES
+        with self.spec.sandbox(self.timeout) as sandbox:
+
+            def still_fails(recipe: Recipe) -> bool:
+                return self._trial(sandbox, failed.trial, recipe).outcome == failed.outcome
+
+            recipe = shrink(self._recipe(failed.trial), still_fails, tries)
+            case, _ = construct(recipe, self._case_name(failed.trial))
+            tried = attempt(self.spec, sandbox, case)
+        result = judged(self.spec, case, tried, self.tolerances, certified_reference(case, self.tolerances), ())
+
+        verdict = f"On that case, checked against pandapower: {result.verdict}"
+        if result.message:
+            verdict += f" ({result.message})"
+        findings = [f"{verdict}.", *diagnosis(result.causes, result.advice)]
+        if tried.point is None:
+            findings += tried.output.splitlines()[-1:]  # the last line of a traceback names the error
+        source = f"droopcheck stress, seed {self.seed}, trial {failed.trial}, shrunk from {failed.buses} buses"
+        return MinimalFailure(replace(case, title=f"{self.spec.name}: {failed.outcome}", source=source), findings)
 
     def _recipe(self, number: int) -> Recipe:
         return draw(self.seed, number, self.spec.lacks, self.spec.model)
 
+    def _case_name(self, number: int) -> str:
+        return f"stress-{self.seed}-{number}"
+
     def _trial(self, sandbox: Sandbox, number: int, recipe: Recipe) -> Trial:
-        case, known = construct(recipe, f"stress-{self.seed}-{number}")
-        tried, against = attempt(self.spec, sandbox, case), CertifiedReference(Reference(known, "construction", ""))
+        case, known = construct(recipe, self._case_name(number))
+        tried = attempt(self.spec, sandbox, case)
         verdict = tried.failure
         if tried.point:
-            verdict = judge(
-                case, tried.point, self.tolerances, self.spec.accuracy, against=against, certifies=False
-            ).verdict
-        limits = "binding" if recipe.binds else "none" if recipe.units[0].limits[0] == "none" else "not binding"
-        sizes = [float(f"{x:.4g}") for x in (recipe.r_over_x, recipe.gain, abs(known.voltage - recipe.v_first).max())]
-        kinds = recipe.law, recipe.load_model, limits, "meshed" if recipe.loops else "radial"
-        return Trial(self.spec.name, number, OUTCOMES[verdict], len(case.bus), *sizes, *kinds)  # pyright: ignore[reportCallIssue]
-
-    def minimal(self, failed: Trial) -> tuple[Case, list[str]]:
-        """The smallest case found that fails as this trial did, and what a run on it then says."""
-        with self.spec.sandbox(self.timeout) as sandbox:
-            recipe = shrink(
-                self._recipe(failed.trial),
-                lambda recipe: self._trial(sandbox, failed.trial, recipe).outcome == failed.outcome,
-                TRIES_AFTER_A_TIMEOUT if failed.outcome == "timeout" else TRIES,
-            )
-            case, _ = construct(recipe, f"stress-{self.seed}-{failed.trial}")
-            tried = attempt(self.spec, sandbox, case)
-        result = judged(self.spec, case, tried, self.tolerances, certified_reference(case, self.tolerances), ())
-        source = f"droopcheck stress, seed {self.seed}, trial {failed.trial}, shrunk from {failed.buses} buses"
-        case = replace(case, title=f"{self.spec.name}: {failed.outcome}", source=source)
-        said = f"On that case, checked against pandapower: {result.verdict}" + f" ({result.message})" * bool(
-            result.message
+            exact = CertifiedReference(Reference(known, "construction", ""))
+            result = judge(case, tried.point, self.tolerances, self.spec.accuracy, against=exact, certifies=False)
+            verdict = result.verdict
+        return Trial(
+            solver=self.spec.name,
+            trial=number,
+            outcome=OUTCOMES[verdict],
+            buses=len(case.bus),
+            r_over_x=_four_digits(recipe.r_over_x),
+            gain=_four_digits(recipe.gain),
+            voltage_spread=_four_digits(abs(known.voltage - recipe.v_first).max()),
+            law=recipe.law,
+            load_model=recipe.load_model,
+            limits=_state_of_limits(recipe),
+            loops="meshed" if recipe.loops else "radial",
         )
-        return case, [
-            f"{said}.",
-            *diagnosis(result.causes, result.advice),
-            *tried.output.splitlines()[-1:] * (tried.point is None),
-        ]
+
+
+def _state_of_limits(recipe: Recipe) -> str:
+    if recipe.binds:
+        return "binding"
+    if recipe.units[0].p_limit == "none":
+        return "none"
+    return "not binding"
+
+
+def _four_digits(value: float) -> float:
+    return float(f"{value:.4g}")

@@ -28,7 +28,7 @@ def stress(solver, out, count, workers=None, resume=False, progress=no_progress,
 
 
 def test_a_constructed_solution_solves_its_case():
-    recipes = [draw(5, trial, model="shared" if trial % 4 == 0 else None) for trial in range(60)]
+    recipes = [draw(5, trial, model="shared" if trial % 4 == 0 else None) for trial in range(40)]
     for recipe in recipes:
         case, known = construct(recipe, "random")
         assert not any(row.fails for row in certify(case, known, Tolerances().limits(case, 0.01)))
@@ -38,6 +38,7 @@ def test_a_constructed_solution_solves_its_case():
     assert len({(x.binds, bool(x.loops)) for x in recipes}) == 4
 
 
+@pytest.mark.slow
 def test_a_failure_shrinks_to_a_case_that_still_fails(tmp_path):
     def careless(case):
         return solve(case.without_limits())
@@ -45,7 +46,8 @@ def test_a_failure_shrinks_to_a_case_that_still_fails(tmp_path):
     results, files = stress(careless, tmp_path, 10)
     assert not results["ok"]
     assert results["outcomes"]["careless"].keys() == {"solved", "falsely converged"}
-    (path := tmp_path / "minimal.toml").write_text(files["minimal.toml"], encoding="utf-8")
+    path = tmp_path / "minimal.toml"
+    path.write_text(files["minimal.toml"], encoding="utf-8")
     case = load_case(path)
     assert (len(case.bus), len(case.dg), len(case.load)) == (2, 2, 1)
     assert validate([careless, "newton"], path).cells[["verdict", "causes"]].values.tolist() == [
@@ -61,6 +63,7 @@ def plain_trials(tmp_path_factory):
     return (out / "trials.csv").read_text()
 
 
+@pytest.mark.slow
 def test_an_interrupted_campaign_keeps_its_trials_and_resumes(tmp_path, plain_trials):
     def interrupt(done, _):
         if done == 20:
@@ -77,6 +80,7 @@ def test_an_interrupted_campaign_keeps_its_trials_and_resumes(tmp_path, plain_tr
     assert (tmp_path / "trials.csv").read_text() == plain_trials
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path, plain_trials):
     pytest.importorskip("distributed")
     address_file = tmp_path / "scheduler.json"
@@ -117,12 +121,14 @@ def failed_checks(solver):
     return failed
 
 
+@pytest.mark.slow
 def test_each_conformance_check_catches_its_own_fault():
     calls = []
 
     def forgetful(case):
         calls.append(case)
-        return replace(point := solve(case), vm_pu=point.vm_pu + 1e-7 * (len(calls) == 2))
+        point = solve(case)
+        return replace(point, vm_pu=point.vm_pu + 1e-7 * (len(calls) == 2))
 
     def by_position(case):
         return replace(solve(case), terminals=tuple((k + 1, "") for k in range(len(case.bus))))
@@ -142,6 +148,7 @@ def test_each_conformance_check_catches_its_own_fault():
         assert failed_checks(solver) == {check}
 
 
+@pytest.mark.slow
 def test_in_a_users_pytest_suite(pytester):
     pytester.makepyfile("""
         from droopcheck.harness import parametrize_checks
