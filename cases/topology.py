@@ -1,10 +1,10 @@
-"""Which buses are joined to which, and which features of the model a case uses."""
+"""Which buses are joined to which."""
 
 import cmath
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .model import Case, Id, Line
 
@@ -12,90 +12,75 @@ T = TypeVar("T", bound=Hashable)
 
 
 def groups(items: Iterable[T], links: Iterable[tuple[T, T]]) -> dict[T, int]:
-    """Number the connected groups of ``items`` from 0, in order of first appearance."""
+    """Find the connected groups of a graph.
+
+    Args:
+        items: The vertices.
+        links: Pairs of vertices that are joined.
+
+    Returns:
+        The number of each item's group. Groups are numbered from 0, in order of first appearance.
+    """
     neighbours = defaultdict(list)
     for a, b in links:
         neighbours[a].append(b)
         neighbours[b].append(a)
-    items, group, count = list(items), {}, 0
+    items = list(items)
+    group = {}
+    count = 0
     for item in items:
-        if item not in group:
-            group[item], stack = count, [item]
-            while stack:
-                for other in neighbours.get(stack.pop(), ()):
-                    if other not in group:
-                        group[other] = count
-                        stack.append(other)
-            count += 1
+        if item in group:
+            continue
+        group[item] = count
+        to_visit = [item]
+        while to_visit:
+            for other in neighbours.get(to_visit.pop(), ()):
+                if other not in group:
+                    group[other] = count
+                    to_visit.append(other)
+        count += 1
     return {item: group[item] for item in items}
 
 
 def closed_branches(case: Case) -> list[tuple[Id, Id]]:
+    """The two buses of each line and transformer that is closed at both ends."""
     return [branch.ends for branch in (*case.line, *case.trafo) if not branch.open_end]
 
 
 def fused(case: Case, is_switch: Callable[[Line], bool] = lambda line: line.is_switch) -> dict[Id, int]:
     """The electrical node of each bus: buses joined by closed switches share one."""
-    switches = (line.ends for line in case.line if is_switch(line) and not line.open_end)
+    switches = [line.ends for line in case.line if is_switch(line) and not line.open_end]
     return groups((bus.id for bus in case.bus), switches)
 
 
 def flat_start(case: Case) -> dict[Id, complex]:
     """1 pu at each bus, turned by the shifts of the transformers between it and the reference bus."""
-    zone = groups((bus.id for bus in case.bus), (line.ends for line in case.line if not line.open_end))
-    steps = defaultdict(list)
+    lines = [line.ends for line in case.line if not line.open_end]
+    zone_of = groups((bus.id for bus in case.bus), lines)  # a zone has no transformer inside it
+    crossings = defaultdict(list)
     for trafo in case.trafo:
         if not trafo.open_end:
             shift = math.radians(trafo.windings()[2])
-            steps[zone[trafo.hv_bus]].append((zone[trafo.lv_bus], -shift))
-            steps[zone[trafo.lv_bus]].append((zone[trafo.hv_bus], shift))
-    angle = {zone[case.reference_bus]: 0.0}
+            hv_zone = zone_of[trafo.hv_bus]
+            lv_zone = zone_of[trafo.lv_bus]
+            crossings[hv_zone].append((lv_zone, -shift))
+            crossings[lv_zone].append((hv_zone, shift))
+    angle = {zone_of[case.reference_bus]: 0.0}
     queue = list(angle)
     for here in queue:
-        for there, shift in steps[here]:
+        for there, shift in crossings[here]:
             if there not in angle:
                 angle[there] = angle[here] + shift
                 queue.append(there)
-    return {bus: cmath.rect(1, angle[z]) for bus, z in zone.items()}
+    return {bus: cmath.rect(1, angle[zone]) for bus, zone in zone_of.items()}
 
 
-def _is_meshed(case: Case) -> bool:
-    node = fused(case)
-    lines = [line for line in case.line if not line.is_switch]
-    return sum(not branch.open_end for branch in (*lines, *case.trafo)) > max(node.values())
+def __getattr__(name: str) -> Any:
+    """Pass on the two names that have moved to ``features``, until every importer has followed them."""
+    from . import features
 
-
-def _has_limits(case: Case) -> bool:
-    return any(math.isfinite(x) for g in case.dg for x in (g.min_p_mw, g.max_p_mw, g.min_q_mvar, g.max_q_mvar))
-
-
-def _has_power_loads(case: Case) -> bool:
-    return bool(case.sgen) or not all(load.is_constant_impedance for load in case.load)
-
-
-FEATURES: dict[str, tuple[str, Callable[[Case], bool]]] = {
-    "three-phase": ("three-phase networks", lambda case: case.phases == 3),
-    "meshed": ("meshed networks", _is_meshed),
-    "transformers": ("transformers", lambda case: bool(case.trafo)),
-    "shunts": (
-        "shunts and line charging",
-        lambda case: bool(case.shunt) or any(x.c_nf or x.g_us or x.c_matrix_nf for x in case.line),
-    ),
-    "power-loads": ("loads and sgens that are not constant impedances", _has_power_loads),
-    "dependent-loads": (
-        "loads that depend on voltage or frequency",
-        lambda case: bool(case.impedance_load) or not all(load.is_constant_power for load in case.load),
-    ),
-    "resistive-law": ("the resistive droop law", lambda case: any(g.law == "resistive" for g in case.dg)),
-    "complex-law": ("the complex droop law", lambda case: any(g.law == "complex" for g in case.dg)),
-    "limits": ("output limits", _has_limits),
-    "zero-gains": ("zero droop gains", lambda case: any(0 in (g.mp_pu, g.nq_pu) for g in case.dg)),
-    "infinite-gains": ("infinite gains", lambda case: any(math.inf in (g.mp_pu, g.nq_pu) for g in case.dg)),
-    "coupling": ("coupling impedances", lambda case: any(g.is_coupled for g in case.dg)),
-    "shared-voltage": ("the shared voltage model", lambda case: case.q_droop_voltage == "shared"),
-}
-
-
-def features(case: Case) -> list[str]:
-    """The names, from ``FEATURES``, of what this case asks of a solver."""
-    return [name for name, (_, is_used) in FEATURES.items() if is_used(case)]
+    if name == "features":
+        return features.features
+    if name == "FEATURES":
+        return {key: (feature.meaning, feature.is_used) for key, feature in features.FEATURES.items()}
+    raise AttributeError(name)

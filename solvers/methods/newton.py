@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...cases.features import features
 from ...cases.model import Case
 from ...cases.point import OperatingPoint, not_converged
-from ...cases.topology import features
 from ..common.newton_system import AT_MAX, AT_MIN, FREE, System, newton_step
 from ..interface import solver
 
