@@ -23,7 +23,14 @@ _NEVER_SHARED = {"three-phase", "meshed", "transformers", "zero-gains", "resisti
 
 @dataclass(frozen=True)
 class Reference:
-    """An operating point from another tool, with its provenance. The harness certifies it before use."""
+    """An operating point from another tool, with its provenance. The harness certifies it before use.
+
+    Attributes:
+        point: The solution. If the tool found none, ``point.converged`` is false and ``point.message`` says why.
+        tool: The load-flow tool that solved the network, such as ``"pandapower"``.
+        version: The version of that tool.
+        is_stored: True if the point came with droopcheck, and false if it was computed on this machine.
+    """
 
     point: OperatingPoint
     tool: str
@@ -32,36 +39,67 @@ class Reference:
 
 
 def reference(case: CaseLike, *, live: bool = False) -> Reference:
-    """The pandapower-derived solution, or power-grid-model's for a three-phase case.
+    """Solve a case with a load-flow tool that shares no equations with the solvers.
 
-    A stored one is found by the hash of the case, so one that is stale cannot be found at all.
+    The tool is pandapower, or power-grid-model for a three-phase case. The references of the built-in cases are
+    stored. They are found by the hash of the case, so a stale one is never found.
+
+    Args:
+        case: A ``Case``, or anything that ``load_case`` takes.
+        live: Compute the reference even if one is stored.
+
+    Returns:
+        The operating point and the tool that gave it. A case without a solution is no error: see ``point.status``.
+
+    Raises:
+        InputError: The case is not valid, or the tool that it needs is not installed.
     """
     case = load_case(case)
-    if not live and (path := _stored().get(case.fingerprint)):
-        data = json.loads(path.read_text(encoding="utf-8"))
-        if data["case_hash"] == case.fingerprint:
-            return Reference(OperatingPoint.from_dict(data["point"], path), data["tool"], data["version"], True)
-    if case.phases == 1:
-        from .steady_state.pandapower_backend import PandapowerPlant
+    if not live:
+        stored = _read_stored(case)
+        if stored is not None:
+            return stored
+    return _compute(case)
 
-        return Reference(solve_with_droop(case, PandapowerPlant(case)), "pandapower", version("pandapower"))
+
+def _compute(case: Case) -> Reference:
+    if case.phases == 1:
+        from .steady_state.pandapower_backend import PandapowerBackend
+
+        return Reference(solve_with_droop(case, PandapowerBackend(case)), "pandapower", version("pandapower"))
     try:
-        from .steady_state.pgm_backend import PgmPlant
+        from .steady_state.pgm_backend import PgmBackend
     except ModuleNotFoundError as error:
         raise InputError(f"{case.name}: a three-phase reference needs: pip install power-grid-model") from error
-    return Reference(solve_with_droop(case, PgmPlant(case)), "power-grid-model", version("power-grid-model"))
+    return Reference(solve_with_droop(case, PgmBackend(case)), "power-grid-model", version("power-grid-model"))
+
+
+def _read_stored(case: Case) -> Reference | None:
+    path = _stored().get(case.fingerprint)
+    if path is None:
+        return None
+    data = json.loads(path.read_text(encoding="utf-8"))
+    if data["case_hash"] != case.fingerprint:
+        return None
+    point = OperatingPoint.from_dict(data["point"], path)
+    return Reference(point, data["tool"], data["version"], is_stored=True)
 
 
 @cache
 def _stored() -> dict[str, Path]:
+    """The file of each stored reference, by the hash in its name, which is ``CASE.HASH.json``."""
     return {path.stem.rpartition(".")[2]: path for path in STORE.glob("*.json")}
 
 
 def cases_to_store() -> Iterator[Case]:
     """Each distinct built-in case, and its shared-voltage variant where a solver is judged against that."""
     seen = set()
-    for case in map(load_case, list_cases()):
-        for variant in (case,) if _NEVER_SHARED & set(features(case)) else (case, case.with_model("shared")):
+    for name in list_cases():
+        case = load_case(name)
+        variants = [case]
+        if _NEVER_SHARED.isdisjoint(features(case)):
+            variants.append(case.with_model("shared"))
+        for variant in variants:
             if variant.fingerprint not in seen:
                 seen.add(variant.fingerprint)
                 yield variant
@@ -69,13 +107,25 @@ def cases_to_store() -> Iterator[Case]:
 
 def store(references: dict[Case, Reference]) -> None:
     """Make these the stored references, and remove all others."""
-    paths = set()
-    for case, found in references.items():
-        paths.add(path := STORE / f"{case.name}.{case.fingerprint}.json")
-        head = {"format": FORMAT, "case": case.name, "q_droop_voltage": case.q_droop_voltage}
-        head |= {"case_hash": case.fingerprint, "tool": found.tool, "version": found.version}
-        text = json.dumps(head | {"point": found.point.to_dict()})
-        path.write_text(text.replace("}, {", "},\n{").replace("[{", "[\n{") + "\n", encoding="utf-8")
-    for path in set(STORE.glob("*.json")) - paths:
+    written = {store_one(case, found) for case, found in references.items()}
+    for path in set(STORE.glob("*.json")) - written:
         path.unlink()
     _stored.cache_clear()
+
+
+def store_one(case: Case, found: Reference) -> Path:
+    """Add one reference to the store, and return its file."""
+    document = {
+        "format": FORMAT,
+        "case": case.name,
+        "q_droop_voltage": case.q_droop_voltage,
+        "case_hash": case.fingerprint,
+        "tool": found.tool,
+        "version": found.version,
+        "point": found.point.to_dict(),
+    }
+    one_row_to_a_line = json.dumps(document).replace("}, {", "},\n{").replace("[{", "[\n{")
+    path = STORE / f"{case.name}.{case.fingerprint}.json"
+    path.write_text(one_row_to_a_line + "\n", encoding="utf-8")
+    _stored.cache_clear()
+    return path

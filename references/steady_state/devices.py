@@ -1,39 +1,96 @@
 """What loads, sgens and shunts draw, in MVA. The tools are only ever given the outcome."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ...cases.model import Case, Device
+from ...cases.model import Case, Device, ImpedanceLoad, Shunt
 
 _TABLES = ("load", "impedance_load", "shunt", "sgen")
 
 
+@dataclass(frozen=True)
+class _LoadLaw:
+    """How the P, or the Q, of every load follows voltage and frequency."""
+
+    nominal: np.ndarray
+    z_percent: np.ndarray
+    i_percent: np.ndarray
+    exponent: np.ndarray
+    frequency_gain: np.ndarray
+
+    def at(self, vm_pu: np.ndarray, w: float) -> np.ndarray:
+        impedance_part = self.z_percent / 100 * vm_pu**2
+        current_part = self.i_percent / 100 * vm_pu
+        exponential_part = (1 - (self.z_percent + self.i_percent) / 100) * vm_pu**self.exponent
+        by_voltage = impedance_part + current_part + exponential_part
+        by_frequency = 1 + self.frequency_gain * (w - 1)
+        return self.nominal * by_voltage * by_frequency
+
+
 class Devices:
-    """All devices of a case in one list: loads, impedance loads, shunts, then sgens."""
+    """All devices of a case in one list: loads, impedance loads, shunts, then sgens.
+
+    Attributes:
+        rows: The devices.
+        tables: The name of each one's table.
+        follow_voltage: Whether the power of any of them may depend on its voltage.
+    """
 
     def __init__(self, case: Case) -> None:
         self.case = case
-        self.tables = [table for table in _TABLES for _ in getattr(case, table)]
-        self.rows: list[Device] = [row for table in _TABLES for row in getattr(case, table)]
-        self.follow_voltage = bool(case.impedance_load or case.shunt) or not all(x.is_constant_power for x in case.load)
-        self._load = [
-            np.array([[getattr(x, name) for name in names] for x in case.load]).reshape(-1, 5).T
-            for names in (
-                ("p_mw", "const_z_p_percent", "const_i_p_percent", "alpha", "kpf"),
-                ("q_mvar", "const_z_q_percent", "const_i_q_percent", "beta", "kqf"),
-            )
-        ]
+        self.rows: list[Device] = []
+        self.tables: list[str] = []
+        for table in _TABLES:
+            for row in getattr(case, table):
+                self.rows.append(row)
+                self.tables.append(table)
+        has_admittances = bool(case.impedance_load or case.shunt)
+        self.follow_voltage = has_admittances or not all(load.is_constant_power for load in case.load)
+
+        def column(name: str) -> np.ndarray:
+            return np.array([getattr(load, name) for load in case.load], dtype=float)
+
+        self._p_law = _LoadLaw(
+            nominal=column("p_mw"),
+            z_percent=column("const_z_p_percent"),
+            i_percent=column("const_i_p_percent"),
+            exponent=column("alpha"),
+            frequency_gain=column("kpf"),
+        )
+        self._q_law = _LoadLaw(
+            nominal=column("q_mvar"),
+            z_percent=column("const_z_q_percent"),
+            i_percent=column("const_i_q_percent"),
+            exponent=column("beta"),
+            frequency_gain=column("kqf"),
+        )
 
     def power(self, vm_pu: np.ndarray, f_hz: float) -> np.ndarray:
-        """Each device's complex power, were all its legs at the voltage given for it."""
-        case, w = self.case, f_hz / self.case.f_hz
-        v, rest = np.split(vm_pu, [len(case.load)])
-        p, q = (
-            size * (z / 100 * v**2 + i / 100 * v + (1 - (z + i) / 100) * v**exponent) * (1 + k * (w - 1))
-            for size, z, i, exponent, k in self._load
-        )
-        at_one_pu = [
-            case.vn_kv[x.bus] ** 2 * len(x.legs) / (3 if x.connection == "wye" else 1) / complex(x.r_ohm, -x.x_ohm * w)
-            for x in case.impedance_load
-        ] + [complex(x.p_mw, x.q_mvar / w if x.q_mvar > 0 else x.q_mvar * w) for x in case.shunt]
-        generated = [-complex(x.p_mw, x.q_mvar) for x in case.sgen]
-        return np.concatenate([p + 1j * q, np.array(at_one_pu) * rest[: len(at_one_pu)] ** 2, generated])
+        """The complex power that each device draws, were all its legs at the voltage given for it."""
+        case = self.case
+        w = f_hz / case.f_hz
+        at_loads, at_others = np.split(vm_pu, [len(case.load)])
+        loads = self._p_law.at(at_loads, w) + 1j * self._q_law.at(at_loads, w)
+
+        at_one_pu = [_impedance_load_mva(load, case.vn_kv[load.bus], w) for load in case.impedance_load]
+        at_one_pu += [_shunt_mva(shunt, w) for shunt in case.shunt]
+        admittances = np.array(at_one_pu) * at_others[: len(at_one_pu)] ** 2
+
+        sgens = [-complex(sgen.p_mw, sgen.q_mvar) for sgen in case.sgen]
+        return np.concatenate([loads, admittances, sgens])
+
+
+def _impedance_load_mva(load: ImpedanceLoad, vn_kv: float, w: float) -> complex:
+    """What an impedance load draws at 1 pu."""
+    kv_squared = vn_kv**2 * len(load.legs)
+    if load.connection == "wye":
+        kv_squared /= 3
+    return kv_squared / complex(load.r_ohm, -load.x_ohm * w)
+
+
+def _shunt_mva(shunt: Shunt, w: float) -> complex:
+    """What a shunt draws at 1 pu: a reactor less at a higher frequency, and a capacitor more."""
+    if shunt.q_mvar > 0:
+        return complex(shunt.p_mw, shunt.q_mvar / w)
+    return complex(shunt.p_mw, shunt.q_mvar * w)

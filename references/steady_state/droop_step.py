@@ -1,92 +1,143 @@
-"""One step of the outer loop: the droop laws and their limits, solved exactly on a linearised network."""
+"""One step of the outer loop: the droop laws and their limits, solved exactly on a linearised network.
 
-from collections.abc import Iterator
+Without limits this is a set of linear equations. Each limit adds an unknown, its excess: by how much the law asks for
+more than the limit allows. Either the excess is zero, or the output is at the limit. That is a linear complementarity
+problem, and Lemke's method solves it.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...cases.model import Case
+from ...cases.model import Case, Dg
+from .lemke import lemke_path
 
 CREDIBLE_STEP = 1.0  # in pu; a linear network says nothing about what lies further off
 
 
 @dataclass(frozen=True)
 class Step:
-    change: np.ndarray  # of the frequency and the slack voltages
-    outputs: np.ndarray  # all P's in MW, then all Q's in Mvar
+    """Where the linearised problem has its solution."""
+
+    change: np.ndarray  # of the frequency, the slacks' magnitudes, and their angles but the first
+    outputs: np.ndarray  # of the units: all P's in MW, then all Q's in Mvar
     shortfall: float  # by how many MVA every limit had to be widened; 0 for a true solution
 
 
-def droop_step(case: Case, slack_of_unit: np.ndarray, w: float, seen: np.ndarray, slopes: np.ndarray) -> Step:
-    """``seen`` holds each slack's P, each slack's Q and each unit's voltage; ``slopes`` are its derivatives.
+@dataclass(frozen=True)
+class _Law:
+    """What a droop law asks beyond the output, in MVA: constant + per_hz Δf + per_volt ΔV + per_output · output."""
 
-    The limits start wide open and close in, so of several solutions this finds the one that the solution
-    without limits leads to. If they cannot close fully, the step goes to where they came nearest.
+    per_hz: float
+    per_volt: float
+    per_output: float
+    constant: float
+
+
+def droop_step(case: Case, slack_of_unit: np.ndarray, w: float, measured: np.ndarray, slopes: np.ndarray) -> Step:
+    """Solve the droop laws and limits together with the linearised network.
+
+    The limits start wide open and close in, so of several solutions this finds the one that the solution without
+    limits leads to. If they cannot close fully, the step goes to where they came nearest.
+
+    Args:
+        case: The case, for its units.
+        slack_of_unit: The number of each unit's slack bus.
+        w: The present frequency, in pu.
+        measured: Each slack's P, each slack's Q, and the voltage that each unit's law reads.
+        slopes: The derivatives of ``measured`` by the variables of ``Step.change``.
+
+    Raises:
+        numpy.linalg.LinAlgError: The laws leave the operating point undetermined.
     """
-    size, count = slopes.shape[1], 2 * len(case.dg)
-    by_f, by_v, by_output, now = _laws(case, w * case.f_hz, seen[size:])
-    laws = np.hstack([by_v[:, None] * np.tile(slopes[size:], (2, 1)), np.diag(by_output)])
-    laws[:, 0] += by_f * case.f_hz
-    balance = np.hstack([slopes[:size], -np.kron(np.eye(2), np.arange(size // 2)[:, None] == slack_of_unit)])
+    n_network = slopes.shape[1]
+    laws = _laws(case, w * case.f_hz, measured[n_network:])
+    balance_rows = _balance_rows(slopes[:n_network], slack_of_unit)
+    law_rows = _law_rows(laws, slopes[n_network:], case.f_hz)
+    mismatch = np.concatenate([measured[:n_network], [law.constant for law in laws]])
 
-    # A limit holds its output by taking up a push: as much as the law would like to go beyond it.
-    bounds = np.array([[g.max_p_mw, g.max_q_mvar, -g.min_p_mw, -g.min_q_mvar] for g in case.dg]).T.ravel()
-    outward = np.vstack([np.eye(count), -np.eye(count)])[np.isfinite(bounds)]
-    causes = np.column_stack([-np.concatenate([seen[:size], now]), np.pad(outward.T, ((size, 0), (0, 0)))])
-    effects = np.linalg.solve(np.vstack([balance, laws]), causes)
-    free, per_push = effects[:, 0], effects[:, 1:]
+    # Each limit is written as: outward · outputs <= bound.
+    bounds, outward = _limits(case)
+    excess_columns = np.pad(outward.T, ((n_network, 0), (0, 0)))
+    solutions = np.linalg.solve(np.vstack([balance_rows, law_rows]), np.column_stack([-mismatch, excess_columns]))
+    unlimited = solutions[:, 0]
+    per_excess = solutions[:, 1:]
+    margin = bounds - outward @ unlimited[n_network:]
+    margin_per_excess = -outward @ per_excess[n_network:]
 
     best = None
-    for shortfall, pushes in _lemke(bounds[np.isfinite(bounds)] - outward @ free[size:], -outward @ per_push[size:]):
-        change, outputs = np.split(free + per_push @ pushes, [size])
-        if best and abs(change).max() > CREDIBLE_STEP:
+    for vertex in lemke_path(margin, margin_per_excess):
+        change, outputs = np.split(unlimited + per_excess @ vertex.z, [n_network])
+        if best is not None and abs(change).max() > CREDIBLE_STEP:
             break
-        if not best or shortfall < best.shortfall:
-            best = Step(change, outputs, shortfall)
-    assert best
+        if best is None or vertex.artificial < best.shortfall:
+            best = Step(change, outputs, shortfall=vertex.artificial)
+    assert best is not None
     return best
 
 
-def _laws(case: Case, f_hz: float, vm_pu: np.ndarray) -> np.ndarray:
-    """What each law asks beyond the output, in MVA: its slopes by Hz, by pu and by the output, and its rest.
+def _balance_rows(power_slopes: np.ndarray, slack_of_unit: np.ndarray) -> np.ndarray:
+    """The network takes from each slack what its units deliver: P for every slack, then Q."""
+    n_slack = len(power_slopes) // 2
+    is_at_slack = np.arange(n_slack)[:, None] == slack_of_unit
+    return np.hstack([power_slopes, -np.kron(np.eye(2), is_at_slack)])
 
-    At a gain of zero the law asks for no output, only for its frequency or voltage, at any stiffness.
-    """
-    rows = []
+
+def _law_rows(laws: list[_Law], voltage_slopes: np.ndarray, nominal_hz: float) -> np.ndarray:
+    """Each output is what its law asks."""
+    per_volt = np.array([law.per_volt for law in laws])
+    by_network = per_volt[:, None] * np.tile(voltage_slopes, (2, 1))
+    by_network[:, 0] += np.array([law.per_hz for law in laws]) * nominal_hz
+    by_output = np.diag([law.per_output for law in laws])
+    return np.hstack([by_network, by_output])
+
+
+def _limits(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """The finite limits, as bounds and as rows that pick each one's output, with a minus sign for a lower limit."""
+    upper = [unit.max_p_mw for unit in case.dg] + [unit.max_q_mvar for unit in case.dg]
+    lower = [unit.min_p_mw for unit in case.dg] + [unit.min_q_mvar for unit in case.dg]
+    bounds = np.concatenate([upper, np.negative(lower)])
+    outward = np.vstack([np.eye(len(upper)), -np.eye(len(lower))])
+    is_finite = np.isfinite(bounds)
+    return bounds[is_finite], outward[is_finite]
+
+
+def _laws(case: Case, f_hz: float, vm_pu: np.ndarray) -> list[_Law]:
+    """The law of each unit's P, then of each unit's Q."""
+    p_laws = []
+    q_laws = []
     for unit, vm in zip(case.dg, vm_pu, strict=True):
-        mw_per_hz = (case.base_mva / unit.mp_pu if unit.mp_pu else case.total_load_mva) / case.f_hz
-        mvar_per_pu = case.base_mva / unit.nq_pu if unit.nq_pu else case.total_load_mva
-        a = mw_per_hz * np.array([-1, 0, 0, (unit.f0_hz or case.f_hz) - f_hz])
-        b = mvar_per_pu * np.array([0, -1, 0, unit.v0_pu - vm])
-        p, q = {"inductive": (a, b), "resistive": (b, -a), "complex": ((a + b) / 2, (b - a) / 2)}[unit.law]
-        set_points = np.array([[0, 0, -1, unit.p0_mw], [0, 0, -1, unit.q0_mvar]])
-        rows.append([p + set_points[0] * (unit.mp_pu > 0), q + set_points[1] * (unit.nq_pu > 0)])
-    return np.array(rows).transpose(2, 1, 0).reshape(4, -1)
+        p_law, q_law = _unit_laws(case, unit, f_hz, vm)
+        p_laws.append(p_law)
+        q_laws.append(q_law)
+    return p_laws + q_laws
 
 
-def _lemke(room: np.ndarray, per_push: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
-    """The corners, as (widening, pushes), of Lemke's path for a linear complementarity problem.
+# The share of the frequency term and of the voltage term in a unit's P, and in its Q.
+_P_SHARES = {"inductive": (1.0, 0.0), "resistive": (0.0, 1.0), "complex": (0.5, 0.5)}
+_Q_SHARES = {"inductive": (0.0, 1.0), "resistive": (-1.0, 0.0), "complex": (-0.5, 0.5)}
 
-    All along it, each limit's ``room + per_push · pushes + widening`` and its push are at least zero, and
-    one of the two is zero. The path ends when the widening is gone, or leads off to infinity.
-    """
-    n = len(room)
-    if not n or room.min() >= 0:
-        yield 0.0, np.zeros(n)
-        return
-    tableau = np.column_stack([np.eye(n), -per_push, -np.ones(n), room])
-    basis, entering, row = np.arange(n), 2 * n, int(room.argmin())
-    for _ in range(20 * n):
-        pivot = tableau[row] / tableau[row, entering]
-        tableau -= np.outer(tableau[:, entering], pivot)
-        tableau[row] = pivot
-        leaving, basis[row] = basis[row], entering
-        values = np.zeros(2 * n + 1)
-        values[basis] = tableau[:, -1]
-        yield float(values[-1]), values[n:-1]
-        if leaving == 2 * n:
-            return
-        entering = (leaving + n) % (2 * n)
-        if not len(blocking := np.flatnonzero(tableau[:, entering] > 1e-13)):
-            return
-        row = blocking[np.argmin(tableau[blocking, -1] / tableau[blocking, entering])]
+
+def _unit_laws(case: Case, unit: Dg, f_hz: float, vm_pu: float) -> tuple[_Law, _Law]:
+    mw_per_hz = _stiffness_mva(case, unit.mp_pu) / case.f_hz
+    mvar_per_pu = _stiffness_mva(case, unit.nq_pu)
+    frequency_term = mw_per_hz * ((unit.f0_hz or case.f_hz) - f_hz)
+    voltage_term = mvar_per_pu * (unit.v0_pu - vm_pu)
+
+    def law(shares: tuple[float, float], gain: float, set_point: float) -> _Law:
+        of_frequency, of_voltage = shares
+        per_hz = -of_frequency * mw_per_hz
+        per_volt = -of_voltage * mvar_per_pu
+        asked = of_frequency * frequency_term + of_voltage * voltage_term
+        if gain == 0:  # the law asks for no output, only for its frequency or voltage
+            return _Law(per_hz, per_volt, per_output=0.0, constant=asked)
+        return _Law(per_hz, per_volt, per_output=-1.0, constant=asked + set_point)
+
+    return law(_P_SHARES[unit.law], unit.mp_pu, unit.p0_mw), law(_Q_SHARES[unit.law], unit.nq_pu, unit.q0_mvar)
+
+
+def _stiffness_mva(case: Case, gain_pu: float) -> float:
+    """The MVA that a law asks for 1 pu of deviation. At a gain of zero any value serves, since the deviation is 0."""
+    if gain_pu == 0:
+        return case.total_load_mva
+    return case.base_mva / gain_pu

@@ -5,140 +5,158 @@ those slack voltages until the power each slack delivers is what the droop laws 
 and Hz, and shares no equations with the solvers or the certificate.
 """
 
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Protocol
-
 import numpy as np
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint, not_converged
-from .droop_step import droop_step
+from .backend import Backend, Flow, NetworkFailed
+from .droop_step import Step, droop_step
 
-DIFFERENCE = 1e-6
-SETTLED = 1e-11
+# Steps are in pu of frequency or voltage, or in radians.
+DIFFERENCE = 1e-6  # the step of a finite difference
+SETTLED = 1e-11  # a step this small ends the iteration
 NOISE_FLOOR = 1e-8  # steps may stop shrinking here, when tiny impedances blur the tool's own answer
-ROUGHLY = 1e-3
-LONGEST_STEP, LOWEST = 0.2, 0.02  # in pu of voltage or frequency
-MAX_ITERATIONS, PATIENCE = 40, 4
+ROUGHLY_SETTLED = 1e-3  # enough for the solution without limits, which is only a start
+LONGEST_STEP = 0.2
+STEP_LENGTHS = (1, 0.5, 0.1)  # the shares of a step that are tried, until the tool finds a solution
+SLOW_RATIO = 0.2  # a step above this share of the one before calls for new slopes
+
+LOWEST_PU = 0.02  # no frequency or slack voltage below this is tried
+START_LEVELS = (1, 1.5)  # times the units' mean set voltage
+STIFF_SHARE = 1e-3  # a network is stiff if a finite difference moves more than this share of the load
+MAX_ITERATIONS = 40
+PATIENCE = 4  # the loop gives up after this many iterations without a smaller step
 
 
-class NetworkFailed(Exception):
-    """The tool found no solution of the network at the given slack voltages."""
+def solve_with_droop(case: Case, backend: Backend) -> OperatingPoint:
+    """Newton's method on the frequency and the slack voltages, with slopes by finite differences.
 
+    Args:
+        case: The microgrid.
+        backend: Its network in a load-flow tool.
 
-@dataclass(frozen=True)
-class Flow:
-    """One solution of the network."""
-
-    slack_mva: np.ndarray  # complex, delivered at each slack
-    read_vm_pu: np.ndarray  # the voltage that each unit's law reads
-    voltage: np.ndarray  # complex per unit, for each of case.terminals
-    loss_mva: complex
-
-    @property
-    def seen(self) -> np.ndarray:
-        return np.concatenate([np.real(self.slack_mva), np.imag(self.slack_mva), self.read_vm_pu])
-
-
-class Plant(Protocol):
-    slack_of_unit: np.ndarray
-    start_angle: np.ndarray  # of each slack, in radians
-
-    def solve(self, f_hz: float, vm_pu: np.ndarray, va_rad: np.ndarray) -> Flow: ...
-
-
-def solve_with_droop(case: Case, plant: Plant) -> OperatingPoint:
-    """Newton's method on (frequency, slack magnitudes, slack angles but the first), by finite differences.
-
-    It never raises for want of a solution: the point's status and message say so.
+    Returns:
+        The operating point. If none is found, its status and message say so.
     """
-    loop = _Loop(case, plant)
+    loop = _Loop(case, backend)
     try:
         loop.start()
-        if (unlimited := case.without_limits()) != case:
+        unlimited = case.without_limits()
+        if unlimited != case:
             # Equal slack voltages overstate the losses, which can drive every unit to a limit and so towards
             # a low-voltage solution. The solution without limits is a better start, where there is one.
             try:
-                loop.settle(unlimited, ROUGHLY)
+                loop.settle(unlimited, ROUGHLY_SETTLED)
             except NetworkFailed:
                 loop.start()
         outputs = loop.settle(case, SETTLED)
     except NetworkFailed as error:
-        return not_converged(str(error), loop.sizes)
-    return _point(case, loop.x[0], loop.flow, outputs, loop.sizes)
+        return not_converged(str(error), loop.step_sizes)
+    return _point(case, loop.x[0], loop.flow, outputs, loop.step_sizes)
 
 
 class _Loop:
-    x: np.ndarray
-    flow: Flow
-    slopes: np.ndarray | None
+    """The state of the iteration."""
 
-    def __init__(self, case: Case, plant: Plant) -> None:
-        self.case, self.plant, self.slacks = case, plant, len(plant.start_angle)
-        self.sizes: list[float] = []
+    x: np.ndarray  # the frequency in pu, the slacks' magnitudes, and their angles but the first
+    flow: Flow  # the tool's solution at x
+    slopes: np.ndarray | None  # of flow.measured by x; kept for as long as they serve
 
-    def _run(self, x: np.ndarray) -> Flow:
-        angles = np.append(self.plant.start_angle[0], x[self.slacks + 1 :])
-        return self.plant.solve(x[0] * self.case.f_hz, x[1 : self.slacks + 1], angles)
-
-    def _move_to_first(self, trials: list[np.ndarray], failure: str) -> None:
-        for x in trials:
-            if x[: self.slacks + 1].min() > LOWEST:
-                with suppress(NetworkFailed):
-                    self.flow, self.x = self._run(x), x
-                    return
-        raise NetworkFailed(failure)
+    def __init__(self, case: Case, backend: Backend) -> None:
+        self.case = case
+        self.backend = backend
+        self.n_slack = len(backend.start_angle)
+        self.step_sizes: list[float] = []
 
     def start(self) -> None:
-        """At the units' mean set voltage; or above it, if the network has no solution there."""
-        level = np.mean([unit.v0_pu for unit in self.case.dg])
-        flat = [np.concatenate([[1], np.full(self.slacks, k * level), self.plant.start_angle[1:]]) for k in (1, 1.5)]
-        self._move_to_first(flat, "the tool finds no solution of the network at the units' set voltage")
+        """Start at the units' mean set voltage; or above it, if the network has no solution there."""
+        set_voltage = np.mean([unit.v0_pu for unit in self.case.dg])
+        trials = []
+        for level in START_LEVELS:
+            magnitudes = np.full(self.n_slack, level * set_voltage)
+            trials.append(np.concatenate([[1], magnitudes, self.backend.start_angle[1:]]))
+        if not self._move_to_first_solvable(trials):
+            raise NetworkFailed("the tool finds no solution of the network at the units' set voltage")
         self.slopes = None
 
-    def _differentiate(self) -> np.ndarray:
-        def one_sided(h: float) -> np.ndarray:
-            return np.array([self._run(self.x + d).seen - self.flow.seen for d in h * np.eye(len(self.x))]).T / h
-
-        slopes = one_sided(DIFFERENCE)
-        # Between slacks that are all but joined, even this nudge drives a current whose losses would show.
-        is_stiff = abs(slopes).max() * DIFFERENCE > 1e-3 * self.case.total_load_mva
-        return (slopes + one_sided(-DIFFERENCE)) / 2 if is_stiff else slopes
-
-    def settle(self, case: Case, settled: float) -> np.ndarray:
+    def settle(self, case: Case, tolerance: float) -> np.ndarray:
         """Iterate under the laws and limits of ``case``, and return the units' outputs."""
         sizes: list[float] = []
-        while len(sizes) < MAX_ITERATIONS and (not sizes or len(sizes) - np.argmin(sizes) <= PATIENCE):
-            if self.slopes is None:
-                self.slopes = self._differentiate()
-            try:
-                step = droop_step(case, self.plant.slack_of_unit, self.x[0], self.flow.seen, self.slopes)
-            except np.linalg.LinAlgError as error:
-                raise NetworkFailed("the droop laws leave the operating point undetermined") from error
+        while _is_worth_going_on(sizes):
+            step = self._next_step(case)
             size = float(abs(step.change).max())
-            is_slow = bool(sizes) and size > 0.2 * sizes[-1]
+            is_slow = len(sizes) > 0 and size > SLOW_RATIO * sizes[-1]
             sizes.append(size)
-            self.sizes.append(size)
-            if size < settled or (is_slow and size < NOISE_FLOOR):
+            self.step_sizes.append(size)
+
+            if size < tolerance or (is_slow and size < NOISE_FLOOR):
                 if step.shortfall > NOISE_FLOOR * case.total_load_mva:
                     raise NetworkFailed("no output of the units within their limits meets the load")
                 return step.outputs
+
             change = step.change * min(1.0, LONGEST_STEP / size)
-            trials = [self.x + length * change for length in (1, 0.5, 0.1)]
-            self._move_to_first(trials, "the droop laws lead to where the tool finds no solution of the network")
+            trials = [self.x + length * change for length in STEP_LENGTHS]
+            if not self._move_to_first_solvable(trials):
+                raise NetworkFailed("the droop laws lead to where the tool finds no solution of the network")
             if is_slow or size > LONGEST_STEP / 2:
                 self.slopes = None
         raise NetworkFailed("the outer loop does not settle; the load may be past what the network can carry")
 
+    def _next_step(self, case: Case) -> Step:
+        if self.slopes is None:
+            self.slopes = self._differentiate()
+        try:
+            return droop_step(case, self.backend.slack_of_unit, self.x[0], self.flow.measured, self.slopes)
+        except np.linalg.LinAlgError as error:
+            raise NetworkFailed("the droop laws leave the operating point undetermined") from error
 
-def _point(case: Case, w: float, flow: Flow, outputs: np.ndarray, sizes: list[float]) -> OperatingPoint:
+    def _run_tool(self, x: np.ndarray) -> Flow:
+        magnitudes = x[1 : self.n_slack + 1]
+        angles = np.append(self.backend.start_angle[0], x[self.n_slack + 1 :])
+        return self.backend.solve(x[0] * self.case.f_hz, magnitudes, angles)
+
+    def _move_to_first_solvable(self, trials: list[np.ndarray]) -> bool:
+        """Move to the first trial at which the tool solves the network, and say whether there was one."""
+        for x in trials:
+            if not x[: self.n_slack + 1].min() > LOWEST_PU:
+                continue
+            try:
+                self.flow = self._run_tool(x)
+            except NetworkFailed:
+                continue
+            self.x = x
+            return True
+        return False
+
+    def _differentiate(self) -> np.ndarray:
+        forward = self._one_sided_slopes(DIFFERENCE)
+        # Between slacks that are all but joined, even so small a step drives a current whose losses would show.
+        is_stiff = abs(forward).max() * DIFFERENCE > STIFF_SHARE * self.case.total_load_mva
+        if is_stiff:
+            return (forward + self._one_sided_slopes(-DIFFERENCE)) / 2
+        return forward
+
+    def _one_sided_slopes(self, difference: float) -> np.ndarray:
+        columns = []
+        for shift in difference * np.eye(len(self.x)):
+            columns.append(self._run_tool(self.x + shift).measured - self.flow.measured)
+        return np.array(columns).T / difference
+
+
+def _is_worth_going_on(sizes: list[float]) -> bool:
+    if not sizes:
+        return True
+    since_smallest = len(sizes) - int(np.argmin(sizes))
+    return len(sizes) < MAX_ITERATIONS and since_smallest <= PATIENCE
+
+
+def _point(case: Case, w: float, flow: Flow, outputs: np.ndarray, step_sizes: list[float]) -> OperatingPoint:
     reference = [bus for bus, _ in case.terminals].index(case.reference_bus)
     voltage = flow.voltage * np.exp(-1j * np.angle(flow.voltage[reference]))
     p_mw, q_mvar = outputs.reshape(2, -1)
     return OperatingPoint(
-        iterations=len(sizes),
-        residuals=tuple(sizes),
+        iterations=len(step_sizes),
+        residuals=tuple(step_sizes),
         f_hz=float(w * case.f_hz),
         terminals=case.terminals,
         vm_pu=abs(voltage),

@@ -1,6 +1,7 @@
 """A three-phase case's network, solved by power-grid-model's asymmetric load flow."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,108 +9,167 @@ from power_grid_model import LoadGenType, PowerGridModel, initialize_array
 from power_grid_model.errors import PowerGridError  # pyright: ignore[reportPrivateImportUsage]
 from scipy.cluster.hierarchy import DisjointSet
 
-from ...cases.model import PHASE_TURN, Case
+from ...cases.model import PHASE_TURN, Case, Dg, Line
+from .backend import Flow, NetworkFailed
 from .devices import Devices
-from .outer_loop import Flow, NetworkFailed
 
-TOLERANCE = 1e-13  # in pu
-IDLE_OHM, OPEN_OHM = 1.0, 1e15
-_LOWER = {"aa": (0, 0), "ba": (1, 0), "bb": (1, 1), "ca": (2, 0), "cb": (2, 1), "cc": (2, 2)}
-_TURN = np.array([PHASE_TURN[phase] for phase in "abc"])
+TOLERANCE_PU = 1e-13
+MAX_ITERATIONS = 200  # of the tool, and of the passes that settle the loads
+IDLE_OHM = 1.0  # feeds a phase that a bus lacks; no current flows in it, so any value serves
+OPEN_OHM = 1e15
+IDEAL_SOURCE_VA = 1e30  # the short-circuit power of a source that has no impedance to speak of
+_MATRIX_CELLS = {"aa": (0, 0), "ba": (1, 0), "bb": (1, 1), "ca": (2, 0), "cb": (2, 1), "cc": (2, 2)}
+_BALANCED = np.array([PHASE_TURN[phase] for phase in "abc"])
 
 
-class PgmPlant:
-    """The tool knows three-phase lines and wye loads only. A line's absent phases are therefore uncoupled
-    conductors that carry no current, and every device is given as the wye currents it drew at the last voltages."""
+@dataclass(frozen=True)
+class _Branch:
+    """A line or a coupling impedance, with 3 by 3 matrices."""
+
+    from_node: int
+    to_node: int
+    r_ohm: np.ndarray
+    x_ohm: np.ndarray
+    c_nf: np.ndarray
+
+
+class PgmBackend:
+    """The tool knows three-phase lines and wye loads only.
+
+    A line's absent phases are therefore uncoupled conductors that carry no current, and every device is given as the
+    wye currents that it drew at the last voltages.
+    """
 
     def __init__(self, case: Case) -> None:
-        self.case, self.devices = case, Devices(case)
-        self.node = node = {bus.id: k for k, bus in enumerate(case.bus)}
+        self.case = case
+        self.devices = Devices(case)
+        self.node = {bus.id: k for k, bus in enumerate(case.bus)}
         self.kv = [bus.vn_kv for bus in case.bus]
-        ends, matrices, terminals = [], [], []
-        for line, absent in zip(case.line, np.transpose([_absent_ohms(case, p) for p in "abc"]), strict=True):
-            rxc = np.array([np.diag(absent), np.diag(absent), np.zeros((3, 3))])
-            rxc[np.ix_(range(3), *[["abc".index(p) for p in line.phases]] * 2)] = line.phase_matrices()
-            ends.append((node[line.from_bus], node[line.to_bus]))
-            matrices.append(rxc)
-        for unit in case.dg:
-            terminals.append(len(self.kv) if unit.is_coupled else node[unit.bus])
-            if unit.is_coupled:
-                self.kv.append(case.vn_kv[unit.bus])
-                ends.append((terminals[-1], node[unit.bus]))
-                matrices.append([np.eye(3) * value for value in (unit.r_ohm, unit.x_ohm, 0)])
-        self.ends, self.matrices = np.array(ends).reshape(-1, 2), np.array(matrices).reshape(-1, 3, 3, 3)
+        absent_ohms = np.transpose([_absent_ohms(case, phase) for phase in "abc"])
+        self.branches = [self._line_branch(line, ohms) for line, ohms in zip(case.line, absent_ohms, strict=True)]
+        terminals = [self._terminal(unit) for unit in case.dg]
         self.slacks, self.slack_of_unit = np.unique(terminals, return_inverse=True)
         self.start_angle = np.zeros(len(self.slacks))
-        self.v = np.outer(np.ones(len(self.kv)), _TURN)
+        self.voltage = np.outer(np.ones(len(self.kv)), _BALANCED)  # nodes by phases
+
+        self.from_node = np.array([branch.from_node for branch in self.branches], dtype=int)
+        self.to_node = np.array([branch.to_node for branch in self.branches], dtype=int)
+        self.r_ohm = np.array([branch.r_ohm for branch in self.branches]).reshape(-1, 3, 3)
+        self.x_ohm = np.array([branch.x_ohm for branch in self.branches]).reshape(-1, 3, 3)
+        self.c_nf = np.array([branch.c_nf for branch in self.branches]).reshape(-1, 3, 3)
+
+    def _line_branch(self, line: Line, absent_ohms: np.ndarray) -> _Branch:
+        r_ohm = np.diag(absent_ohms)
+        x_ohm = np.diag(absent_ohms)
+        c_nf = np.zeros((3, 3))
+        present = np.ix_(_positions(line.phases), _positions(line.phases))
+        r_ohm[present], x_ohm[present], c_nf[present] = line.phase_matrices()
+        return _Branch(self.node[line.from_bus], self.node[line.to_bus], r_ohm, x_ohm, c_nf)
+
+    def _terminal(self, unit: Dg) -> int:
+        """The node of a unit's terminal. A coupled unit gets a new one, behind its impedance."""
+        if not unit.is_coupled:
+            return self.node[unit.bus]
+        terminal = len(self.kv)
+        self.kv.append(self.case.vn_kv[unit.bus])
+        r_ohm = np.eye(3) * unit.r_ohm
+        x_ohm = np.eye(3) * unit.x_ohm
+        self.branches.append(_Branch(terminal, self.node[unit.bus], r_ohm, x_ohm, c_nf=np.zeros((3, 3))))
+        return terminal
 
     def solve(self, f_hz: float, vm_pu: np.ndarray, va_rad: np.ndarray) -> Flow:
         data = self._input(f_hz, vm_pu, va_rad)
-        loads, v = data["asym_load"], self.v
-        for _ in range(200):
-            drawn = self._wye_powers(v, f_hz)
-            at_one_pu = drawn * 1e6 / abs(v)
-            loads["p_specified"], loads["q_specified"] = np.real(at_one_pu), np.imag(at_one_pu)
-            try:
-                model = PowerGridModel(data, system_frequency=f_hz)
-                result: Any = model.calculate_power_flow(
-                    symmetric=False,
-                    error_tolerance=TOLERANCE,
-                    max_iterations=200,
-                    calculation_method="iterative_current",
-                )
-            except PowerGridError as error:
-                raise NetworkFailed("power-grid-model finds no solution of the network") from error
-            before, v = v, result["node"]["u_pu"] * np.exp(1j * result["node"]["u_angle"])
-            if abs(v - before).max() < TOLERANCE:
-                self.v = v
+        voltage = self.voltage
+        for _ in range(MAX_ITERATIONS):
+            drawn = self._wye_powers(voltage, f_hz)
+            va_at_one_pu = drawn * 1e6 / abs(voltage)
+            data["asym_load"]["p_specified"] = np.real(va_at_one_pu)
+            data["asym_load"]["q_specified"] = np.imag(va_at_one_pu)
+            result = _run(data, f_hz)
+            before = voltage
+            voltage = result["node"]["u_pu"] * np.exp(1j * result["node"]["u_angle"])
+            if abs(voltage - before).max() < TOLERANCE_PU:
+                self.voltage = voltage
                 return self._flow(result, drawn, vm_pu)
         raise NetworkFailed("the voltage-dependent loads do not settle")
 
     def _input(self, f_hz: float, vm_pu: np.ndarray, va_rad: np.ndarray) -> Any:
-        r, x, c = self.matrices.transpose(1, 0, 2, 3)
-        scaled = {"r": r, "x": x * f_hz / self.case.f_hz, "c": c * 1e-9}
-        cells = {f"{name}_{pair}": m[:, i, j] for name, m in scaled.items() for pair, (i, j) in _LOWER.items()}
-        ends = {"from_node": self.ends[:, 0], "to_node": self.ends[:, 1], "from_status": 1, "to_status": 1}
-        # Midway between constant power and constant impedance, so that the passes settle for either.
+        lines: dict[str, Any] = {"from_node": self.from_node, "to_node": self.to_node, "from_status": 1, "to_status": 1}
+        matrices = {"r": self.r_ohm, "x": self.x_ohm * f_hz / self.case.f_hz, "c": self.c_nf * 1e-9}
+        for quantity, matrix in matrices.items():
+            for pair, (row, column) in _MATRIX_CELLS.items():
+                lines[f"{quantity}_{pair}"] = matrix[:, row, column]
+        nodes = {"u_rated": np.array(self.kv) * 1e3}
+        # Constant current is midway between constant power and constant impedance, so the passes settle for either.
         loads = {"node": np.arange(len(self.kv)), "status": 1, "type": LoadGenType.const_current}
-        # So strong a source is an ideal one.
-        sources = {"node": self.slacks, "status": 1, "u_ref": vm_pu, "u_ref_angle": va_rad, "sk": 1e30}
-        tables: dict[str, tuple[int, dict[str, Any]]] = {
-            "node": (len(self.kv), {"u_rated": np.array(self.kv) * 1e3}),
-            "asym_line": (len(r), ends | cells),
-            "asym_load": (len(self.kv), loads),
-            "source": (len(vm_pu), sources),
-        }
-        data, first = {}, 0
-        for name, (count, columns) in tables.items():
-            data[name] = table = initialize_array("input", name, count)  # pyright: ignore[reportArgumentType]
-            for column, values in ({"id": first + np.arange(count)} | columns).items():
-                table[column] = values
-            first += count
+        sources = {"node": self.slacks, "status": 1, "u_ref": vm_pu, "u_ref_angle": va_rad, "sk": IDEAL_SOURCE_VA}
+
+        data: dict[str, Any] = {}
+        _add_table(data, "node", len(self.kv), nodes)
+        _add_table(data, "asym_line", len(self.branches), lines)
+        _add_table(data, "asym_load", len(self.kv), loads)
+        _add_table(data, "source", len(self.slacks), sources)
         return data
 
     def _wye_powers(self, voltage: np.ndarray, f_hz: float) -> np.ndarray:
-        drawn, rows = np.zeros(self.v.shape, dtype=complex), self.devices.rows
+        """The MVA that the devices draw from each node and phase."""
+        drawn = np.zeros(voltage.shape, dtype=complex)
+        rows = self.devices.rows
         for k in range(3):  # each device's k-th leg, where it has one
-            legs = [["abc".index(phase) for phase in row.legs[k % len(row.legs)]] for row in rows]
+            legs = [_positions(row.legs[k % len(row.legs)]) for row in rows]
             ends = [voltage[self.node[row.bus], leg] for row, leg in zip(rows, legs, strict=True)]
             across = np.array([v[0] if len(v) == 1 else v[0] - v[1] for v in ends])
-            vm = abs(across) / np.array([1 if len(leg) == 1 else math.sqrt(3) for leg in legs])
-            for row, leg, v, u, total in zip(rows, legs, ends, across, self.devices.power(vm, f_hz), strict=True):
+            nominal = np.array([1 if len(leg) == 1 else math.sqrt(3) for leg in legs])
+            total = self.devices.power(abs(across) / nominal, f_hz)
+            for j, row in enumerate(rows):
                 if k < len(row.legs):
-                    drawn[self.node[row.bus], leg] += total / len(row.legs) / u * v * [1, -1][: len(leg)]
+                    signs = [1, -1][: len(legs[j])]
+                    drawn[self.node[row.bus], legs[j]] += total[j] / len(row.legs) / across[j] * ends[j] * signs
         return drawn
 
     def _flow(self, result: Any, drawn: np.ndarray, vm_pu: np.ndarray) -> Flow:
         # From the lines and loads at each slack: an ideal source's own result is all rounding error.
-        delivered, loss = drawn.sum(axis=1), 0j
-        for k, end in enumerate(("from", "to") if len(self.ends) else ()):
-            entering = (result["asym_line"][f"p_{end}"] + 1j * result["asym_line"][f"q_{end}"]).sum(axis=1) / 1e6
-            np.add.at(delivered, self.ends[:, k], entering)
-            loss += entering.sum()
-        voltage = np.array([self.v[self.node[bus], "abc".index(phase)] for bus, phase in self.case.terminals])
-        return Flow(delivered[self.slacks], vm_pu[self.slack_of_unit], voltage, complex(loss))
+        delivered = drawn.sum(axis=1)
+        loss = 0j
+        if self.branches:
+            lines = result["asym_line"]
+            for end, nodes in (("from", self.from_node), ("to", self.to_node)):
+                entering = (lines[f"p_{end}"] + 1j * lines[f"q_{end}"]).sum(axis=1) / 1e6
+                np.add.at(delivered, nodes, entering)
+                loss += entering.sum()
+        voltage = np.array([self.voltage[self.node[bus], "abc".index(phase)] for bus, phase in self.case.terminals])
+        return Flow(
+            slack_mva=delivered[self.slacks],
+            read_vm_pu=vm_pu[self.slack_of_unit],
+            voltage=voltage,
+            loss_mva=complex(loss),
+        )
+
+
+def _positions(phases: str) -> list[int]:
+    return ["abc".index(phase) for phase in phases]
+
+
+def _add_table(data: dict[str, Any], component: str, count: int, columns: dict[str, Any]) -> None:
+    """Add a table to the tool's input. Ids run on from the tables before, since they must be unique over all."""
+    first_id = sum(len(table) for table in data.values())
+    table = initialize_array("input", component, count)  # pyright: ignore[reportArgumentType]
+    table["id"] = first_id + np.arange(count)
+    for name, values in columns.items():
+        table[name] = values
+    data[component] = table
+
+
+def _run(data: Any, f_hz: float) -> Any:
+    try:
+        return PowerGridModel(data, system_frequency=f_hz).calculate_power_flow(
+            symmetric=False,
+            error_tolerance=TOLERANCE_PU,
+            max_iterations=MAX_ITERATIONS,
+            calculation_method="iterative_current",
+        )
+    except PowerGridError as error:
+        raise NetworkFailed("power-grid-model finds no solution of the network") from error
 
 
 def _absent_ohms(case: Case, phase: str) -> list[float]:
@@ -118,4 +178,8 @@ def _absent_ohms(case: Case, phase: str) -> list[float]:
     for line in case.line:
         if phase in line.phases:
             joined.merge(*line.ends)
-    return [IDLE_OHM if joined.merge(*line.ends) else OPEN_OHM for line in case.line]
+    ohms = []
+    for line in case.line:
+        is_first_feed = joined.merge(*line.ends)
+        ohms.append(IDLE_OHM if is_first_feed else OPEN_OHM)
+    return ohms
