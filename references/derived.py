@@ -9,10 +9,10 @@ from pathlib import Path
 
 from ..cases.builtin import list_cases
 from ..cases.errors import InputError
+from ..cases.features import features
 from ..cases.model import Case
 from ..cases.point import OperatingPoint
 from ..cases.readers.case_file import CaseLike, load_case
-from ..cases.topology import features
 from .steady_state.outer_loop import solve_with_droop
 
 FORMAT = 1

@@ -1,22 +1,17 @@
-"""The pandapower-derived reference, its store, the certificate beside it, and the way back to pandapower."""
+"""The pandapower-derived reference, its store, and the certificate beside it."""
 
-import copy
 import json
 import math
-from dataclasses import replace
 
-import numpy as np
-import pandapower as pp
-import pandas as pd
 import pytest
 
-from droopcheck.cases import InputError, load_case, not_converged
-from droopcheck.cases.topology import FEATURES, features
+from droopcheck.cases import load_case
+from droopcheck.cases.features import FEATURES, features
 from droopcheck.harness.certificate.equations import Equations
-from droopcheck.references import derived, reference, to_pandapower, write_results
+from droopcheck.references import derived, reference
 
 from support.networks import LINE, LINES, LOAD, UNIT, gap, grid, offences, random_case, solved, tightly_limited, tiny
-from support.networks_pandapower import CABLE, random_net, runpp, small_net
+from support.networks_pandapower import random_net, runpp
 
 SEEDS = (12, 11, 44, 80, 5, 39)  # between them, also every kind of tap, shift and open end
 FAR = UNIT | {"bus": 3}
@@ -32,7 +27,12 @@ DOCUMENTS |= {
 CASES = {name: load_case(document) for name, document in DOCUMENTS.items()}
 
 
-@pytest.mark.parametrize("name", CASES)
+QUICK = ("random 5", "one bus", "no reactance")
+
+
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in CASES]
+)
 def test_the_live_reference_agrees_with_newton_and_is_certified(name):
     case = CASES[name]
     found = reference(case)
@@ -42,7 +42,8 @@ def test_the_live_reference_agrees_with_newton_and_is_certified(name):
 
 
 def test_those_cases_use_every_balanced_feature():
-    assert {feature for case in CASES.values() for feature in features(case)} == set(FEATURES) - {"three-phase"}
+    used = {feature for case in CASES.values() for feature in features(case)}
+    assert used == {name for name, feature in FEATURES.items() if not feature.is_opt_in} - {"three-phase"}
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name.startswith("random")])
@@ -67,7 +68,7 @@ def test_the_reference_is_the_high_voltage_solution():
         (tiny(dg=[UNIT | {"max_q_mvar": 0.1}]), "within their limits"),
         (tiny(dg=[UNIT | {"min_p_mw": 0.8}]), "within their limits"),
         (tiny(load_scale=100), "no solution of the network"),
-        (tiny(load_scale=7), "past what the network can carry"),
+        pytest.param(tiny(load_scale=7), "past what the network can carry", marks=pytest.mark.slow),
     ],
 )
 def test_with_no_solution_the_reference_soon_says_so(document, cause):
@@ -85,6 +86,7 @@ def test_with_zero_gains_the_reference_is_plain_runpp():
     assert (point.p_mw[0], point.q_mvar[0]) == pytest.approx(tuple(net.res_ext_grid.iloc[0]), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_each_stored_reference_is_current_and_agrees_with_newton():
     cases = list(derived.cases_to_store())
     assert len(cases) == len(list(derived.STORE.glob("*.json")))
@@ -117,84 +119,3 @@ def test_a_stale_reference_is_never_used(store):
 
     derived.store({changed: derived.Reference(solved(changed), "a tool", "1.0")})
     assert [json.loads(path.read_text())["case_hash"] for path in store.iterdir()] == [changed.fingerprint]
-
-
-@pytest.mark.parametrize("name", ["33-bus-mixed-loads", "six-bus-coupled", "cigre-lv"])
-def test_plain_runpp_on_an_exported_case_gives_its_operating_point(name):
-    case, point = load_case(name), reference(name).point
-    net = to_pandapower(name)
-    assert list(net.bus.name) == list(map(str, case.vn_kv)) and net.f_hz == point.f_hz
-    assert abs(runpp(net).to_numpy() - point.voltage).max() < 1e-8
-
-
-@pytest.mark.parametrize("name", [*(f"random {seed}" for seed in SEEDS[:4]), "no reactance", "one bus"])
-def test_an_exported_case_comes_solved(name):
-    point = solved(CASES[name])
-    net = to_pandapower(CASES[name], point)
-    assert abs(net.res_bus.vm_pu.to_numpy()[: len(point.vm_pu)] - point.vm_pu).max() < 1e-8
-
-
-def islanded(net, **additions):
-    units = [{"bus": 7, "mp_pu": 0.05, "nq_pu": 0.02, "v0_pu": 1.02, "x_ohm": 2}, UNIT | {"bus": 3, "nq_pu": 0.5}]
-    return load_case({"network": net, "dg": units} | additions)
-
-
-def test_results_are_written_back_and_the_inputs_are_left_alone():
-    net = small_net()
-    net.load["const_z_p_percent"] = 100.0
-    before, case = copy.deepcopy(net), islanded(net)
-    write_results(net, case, point := solved(case))
-    for table in ("bus", "line", "trafo", "load", "sgen", "ext_grid"):
-        pd.testing.assert_frame_equal(net[table], before[table])
-    assert (net.f_hz, net.res_f_hz, net.converged) == (60, point.f_hz, True)
-    assert net.res_bus[["vm_pu", "va_degree"]].to_numpy() == pytest.approx(point.bus.to_numpy(), abs=1e-8)
-    assert net.res_load.p_mw[4] == pytest.approx(net.res_bus.vm_pu[42] ** 2)
-    assert net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum() == pytest.approx(point.loss_mw)
-    assert net.res_ext_grid.to_numpy().tolist() == [[0, 0]]
-    assert list(net.res_dg.p_mw) == list(point.p_mw)
-
-
-@pytest.mark.parametrize("seed", [30, 33, 36])
-def test_results_are_written_back_whatever_the_net_holds_and_the_case_adds(seed):
-    net = random_net(seed)
-    added = {"line": [LINE | {"from_bus": 7, "to_bus": "new"}], "load": [LOAD | {"bus": "new", "alpha": 1}]}
-    case = islanded(net, vn_kv=20, load_scale=1.1, **added)
-    write_results(net, case, point := solved(case))
-    assert net.res_bus.vm_pu.dropna().to_dict() == pytest.approx(point.bus.vm_pu.drop("new").to_dict(), abs=1e-8)
-    assert list(net.res_line.index) == list(net.line.index)
-    assert net.res_gen.q_mvar.sum() == pytest.approx(point.q_mvar[2:].sum())
-    for trafo in (trafo for trafo in case.trafo if trafo.open_end):
-        angles = net.res_trafo.loc[trafo.id]
-        assert angles.va_hv_degree - angles.va_lv_degree == pytest.approx(trafo.windings()[2], abs=0.05)
-
-
-def test_results_are_written_back_beside_parts_that_are_switched_off():
-    net = small_net()
-    net.trafo["shift_degree"] = 150.0
-    pp.create_line_from_parameters(net, 3, pp.create_bus(net, 0.4, in_service=False), **CABLE)
-    pp.create_xward(net, 7, 0, 0, 0, 0, 1, 1, 1, in_service=False)
-    write_results(net, case := islanded(net), point := solved(case))
-    assert net.res_bus.vm_pu.dropna().to_dict() == pytest.approx(point.bus.vm_pu.to_dict(), abs=1e-8)
-    assert len(net.xward) == 1
-
-
-def test_a_point_that_the_net_does_not_give_is_not_written():
-    net = small_net()
-    point = solved(case := islanded(net))
-    with pytest.raises(InputError, match="runpp does not give this operating point"):
-        write_results(net, case, replace(point, p_mw=point.p_mw + np.array([0.001, 0])))
-    net.line["length_km"] *= 1.1
-    with pytest.raises(InputError, match="runpp does not give this operating point"):
-        write_results(net, case, point)
-    assert net.res_bus.empty and "res_dg" not in net
-
-
-def test_only_a_solved_balanced_case_is_exported():
-    with pytest.raises(InputError, match="only balanced cases"):
-        to_pandapower("six-bus-unbalanced")
-    with pytest.raises(InputError, match="there is no operating point to write: diverged"):
-        to_pandapower("six-bus", not_converged("diverged"))
-    with pytest.raises(InputError, match="each of this case's buses and units"):
-        to_pandapower("six-bus", reference("33-bus-pscad").point)
-    with pytest.raises(InputError, match="not read from this net"):
-        write_results(small_net(), "cigre-lv")
