@@ -5,14 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import (
-    CaseName,
-    Json,
-    Timeout,
-    Tolerance,
-    load_with_notes,
-    named_solvers,
-)
+from .common import CaseName, Json, Timeout, Tolerance, load_with_notes, named_solvers
 
 if TYPE_CHECKING:
     from ...cases.model import Case
@@ -35,10 +28,13 @@ def solve(
     from ..comparison.rows import parse_tolerances
     from ..single_case.certified_solve import solve_certified
 
-    loaded, tolerances = load_with_notes(case), parse_tolerances(tol or ())
+    loaded = load_with_notes(case)
+    tolerances = parse_tolerances(tol or ())
     if solver and solver_cmd:
         raise typer.BadParameter("give --solver or --solver-cmd, not both")
-    given = named_solvers([], [solver_cmd], [])[0] if solver_cmd else solver or "newton"
+    given = solver or "newton"
+    if solver_cmd:
+        given = named_solvers([], [solver_cmd], [])[0]
     point, remarks = solve_certified(loaded, given, tolerances, timeout)
     for line in remarks:
         typer.echo(clean(line), err=True)
@@ -54,26 +50,42 @@ def solve(
 def _print_point(case: "Case", point: "OperatingPoint") -> None:
     from ...reports.terminal import plain_console, print_table
     from ...reports.text import clean
-    from ..comparison.compare import unbalance
 
+    title = case.name
+    if case.fitted:
+        title += " (fitted)"
+    title += ": converged"
+    if point.iterations:
+        title += f" in {point.iterations} iterations"
     console = plain_console()
-    iterations = f" in {point.iterations} iterations" if point.iterations else ""
-    console.print(
-        clean(f"{case.name}{' (fitted)' * case.fitted}: converged{iterations}, and certified\n"), style="bold"
-    )
-    voltages = zip(point.terminals, point.vm_pu, point.va_degree, strict=True)
-    rows = [[bus, phase, f"{vm:.6f}", f"{va:11.6f}"] for (bus, phase), vm, va in voltages]
+    console.print(clean(f"{title}, and certified\n"), style="bold")
     if case.phases == 3:
-        percent = unbalance(point)
-        rows = [[*row, f"{percent[row[0]]:.4f}" if row[1] == "a" and row[0] in percent else ""] for row in rows]
-        print_table(console, ["bus", "phase", "vm_pu", "va_degree", "unbalance_percent"], rows)
+        print_table(console, ["bus", "phase", "vm_pu", "va_degree", "unbalance_percent"], _phase_rows(point))
     else:
-        print_table(console, ["bus", "vm_pu", "va_degree"], [[row[0], *row[2:]] for row in rows])
+        print_table(console, ["bus", "vm_pu", "va_degree"], _bus_rows(point))
     console.print()
     outputs = zip(case.dg, point.p_mw, point.q_mvar, strict=True)
-    print_table(
-        console, ["dg", "bus", "p_mw", "q_mvar"], [[x.id, x.bus, f"{p:10.6f}", f"{q:10.6f}"] for x, p, q in outputs]
-    )
+    unit_rows = [[unit.id, unit.bus, f"{p:10.6f}", f"{q:10.6f}"] for unit, p, q in outputs]
+    print_table(console, ["dg", "bus", "p_mw", "q_mvar"], unit_rows)
     console.print(f"\nfrequency {point.f_hz:.6f} Hz")
     if point.loss_mw is not None and point.loss_mvar is not None:
         console.print(f"losses    {point.loss_mw:.6g} MW, {point.loss_mvar:.6g} Mvar")
+
+
+def _bus_rows(point: "OperatingPoint") -> list[list[object]]:
+    voltages = zip(point.terminals, point.vm_pu, point.va_degree, strict=True)
+    return [[bus, f"{vm:.6f}", f"{va:11.6f}"] for (bus, _), vm, va in voltages]
+
+
+def _phase_rows(point: "OperatingPoint") -> list[list[object]]:
+    """A bus's unbalance stands beside its phase a."""
+    from ..comparison.compare import unbalance
+
+    percent = unbalance(point)
+    rows = []
+    for (bus, phase), vm, va in zip(point.terminals, point.vm_pu, point.va_degree, strict=True):
+        shown = ""
+        if phase == "a" and bus in percent:
+            shown = f"{percent[bus]:.4f}"
+        rows.append([bus, phase, f"{vm:.6f}", f"{va:11.6f}", shown])
+    return rows

@@ -57,11 +57,12 @@ def dump_load(
     scheduler: Scheduler = None,
 ) -> None:
     """Place and size a dump load, and choose the droop gain (Kreishan and Zobaa, 2022)."""
-    choices = _begin(out, None, case, settings, assignments)
+    choices = _read_choices(out, None, case, settings, assignments)
     from ..studies.dump_load.deterministic import dump_load
 
     models = ("shared", "local") if model is None else (model.value,)
-    _run(partial(dump_load, choices, models=models, evaluations=evaluations, seed=seed), out, figures, jobs, scheduler)
+    study = partial(dump_load, choices, models=models, evaluations=evaluations, seed=seed)
+    _run(study, out, figures, jobs, scheduler)
 
 
 @app.command("stochastic-dump-load")
@@ -84,11 +85,18 @@ def stochastic_dump_load(
     scheduler: Scheduler = None,
 ) -> None:
     """The dump load under uncertain wind and load (Kreishan and Zobaa, 2023)."""
-    choices = _begin(out, system, case, settings, assignments)
+    choices = _read_choices(out, system, case, settings, assignments)
     from ..studies.dump_load.stochastic import stochastic_dump_load
 
-    study = partial(stochastic_dump_load, choices, evaluations=evaluations, seed=seed)
-    _run(partial(study, compare_seeds=compare_seeds, confirm_all=confirm_all), out, figures, jobs, scheduler)
+    study = partial(
+        stochastic_dump_load,
+        choices,
+        evaluations=evaluations,
+        compare_seeds=compare_seeds,
+        confirm_all=confirm_all,
+        seed=seed,
+    )
+    _run(study, out, figures, jobs, scheduler)
 
 
 @app.command("cost-benefit")
@@ -106,7 +114,7 @@ def cost_benefit(
     figures: Figures = None,
 ) -> None:
     """Hot water from a dump load, against batteries and gas boilers (Kreishan and Zobaa, 2023)."""
-    choices = _begin(out, system, case, settings, assignments)
+    choices = _read_choices(out, system, case, settings, assignments)
     from ..studies.dump_load.cost_benefit import cost_benefit
 
     finish(cost_benefit(choices).document, out, figures)
@@ -139,7 +147,7 @@ def dg_siting(
     scheduler: Scheduler = None,
 ) -> None:
     """Choose the units' sites, gains and reference voltages for the least loss (Nguyen and Lis, 2023)."""
-    choices = _begin(out, None, case, settings, assignments)
+    choices = _read_choices(out, None, case, settings, assignments)
     from ..studies.siting.study import ALGORITHMS, SCENARIOS, Budget, dg_siting
 
     budget = SCENARIOS[scenario].paper_budget if paper_budget else Budget()
@@ -149,9 +157,10 @@ def dg_siting(
     _run(study, out, figures, jobs, scheduler)
 
 
-def _begin(
+def _read_choices(
     out: Path, system: System | None, case: str | None, settings: Path | None, assignments: list[str] | None
 ) -> "Choices":
+    """Checks ``--out`` before any work is done, and gathers the options that all studies share."""
     from ...cases.errors import InputError
     from ..studies.settings import Choices, given_settings
 
@@ -164,6 +173,7 @@ def _begin(
 def _run(
     study: "Callable[[Runner], StudyResult]", out: Path, figures: FigureFormat | None, jobs: int, scheduler: str | None
 ) -> NoReturn:
+    """Runs a study on the workers, writes its report and designs, and exits."""
     from ..execution.workers import Workers
     from ..studies.runner import Runner
 

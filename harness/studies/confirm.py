@@ -1,4 +1,4 @@
-"""Holds what a search found against the certificate and the pandapower reference."""
+"""Checks what a search found against the certificate and the pandapower reference."""
 
 import math
 import tomllib
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cases.model import Case, Line
+from ...cases.model import Case, Id, Line
 from ...cases.point import OperatingPoint
 from ...cases.readers.case_file import load_case
 from ...cases.writer import case_toml
@@ -22,8 +22,8 @@ from .limits import Limit, breaches
 
 
 @dataclass(frozen=True)
-class Finding:
-    """One operating point of a design: the search's own numbers, and the case they are said to solve."""
+class DesignPoint:
+    """One operating point of a design: the search's own numbers, and the case that they should solve."""
 
     label: str
     case: Case
@@ -34,13 +34,63 @@ class Finding:
 
 @dataclass(frozen=True)
 class Confirmation:
-    finding: Finding
+    """The outcome of checking one design point."""
+
+    checked: DesignPoint
     problem: str  # empty when it is confirmed
-    worst_share: float  # of any tolerance
-    flows: BatchResult | None = None  # the reference's, where there is one
+    worst_share: float  # the largest error, as a share of its tolerance
+    flows: BatchResult | None = None  # the reference's solution, where there is one
+
+
+def confirm(design: DesignPoint) -> Confirmation:
+    """Checks that a design point solves its case and holds its limits.
+
+    Args:
+        design: The point. If it is ``by_reference``, pandapower solves the case too, and the limits are
+            tested on pandapower's solution.
+
+    Returns:
+        The confirmation, whose ``problem`` is empty if all is well.
+    """
+    if not is_certifiable(design.point):
+        return Confirmation(design, "its load flow has no solution", math.inf)
+    if design.by_reference:
+        return _confirm_by_reference(design)
+    return _confirm_by_certificate(design)
+
+
+def _confirm_by_certificate(design: DesignPoint) -> Confirmation:
+    rows = certify(design.case, design.point, Tolerances().limits(design.case))
+    share = worst_share(rows)
+    if share > 1:
+        return Confirmation(design, "the certificate fails", share)
+    broken = breaches(design.limits, batch_of(design.case, [design.point]))
+    return Confirmation(design, "; ".join(broken), share)
+
+
+def _confirm_by_reference(design: DesignPoint) -> Confirmation:
+    case = load_case(tomllib.loads(case_toml(design.case)))  # what is judged is what the user's file will hold
+    reference = certified_reference(case)
+    judgement = judge(case, design.point, against=reference)
+    share = worst_share(list(judgement.rows))
+    if judgement.verdict != "pass":
+        return Confirmation(design, judgement.message, share)
+    flows = batch_of(design.case, [reference.point or design.point])
+    return Confirmation(design, "; ".join(breaches(design.limits, flows)), share, flows)
+
+
+def why_unconfirmed(confirmations: Sequence[Confirmation]) -> str:
+    """Why a design cannot be reported. It is empty only if every point is confirmed, and one by the reference."""
+    for confirmation in confirmations:
+        if confirmation.problem:
+            return f"the design was not confirmed ({confirmation.checked.label}: {confirmation.problem})"
+    if not any(confirmation.flows for confirmation in confirmations):
+        return "the design was not compared with the reference"
+    return ""
 
 
 def point_of(case: Case, flows: BatchResult, row: int = 0) -> OperatingPoint:
+    """One load flow of a batch, as an operating point of ``case``."""
     return OperatingPoint(
         f_hz=float(flows.f_hz[row]),
         terminals=case.terminals,
@@ -54,48 +104,39 @@ def point_of(case: Case, flows: BatchResult, row: int = 0) -> OperatingPoint:
     )
 
 
-def confirm(finding: Finding) -> Confirmation:
-    if not is_certifiable(finding.point):
-        return Confirmation(finding, "its load flow has no solution", math.inf)
-    if not finding.by_reference:
-        share = worst_share(certify(finding.case, finding.point, Tolerances().limits(finding.case)))
-        problems = ["the certificate fails"] if share > 1 else breaches(finding.limits, _flows(finding))
-        return Confirmation(finding, "; ".join(problems), share)
-    case = load_case(tomllib.loads(case_toml(finding.case)))  # what is judged is what the user's file will hold
-    against = certified_reference(case)
-    judgement = judge(case, finding.point, against=against)
-    share = worst_share(list(judgement.rows))
-    if judgement.verdict != "pass":
-        return Confirmation(finding, judgement.message, share)
-    flows = _flows(finding, against.point)
-    return Confirmation(finding, "; ".join(breaches(finding.limits, flows)), share, flows)
+def batch_of(case: Case, points: Sequence[OperatingPoint]) -> BatchResult:
+    """Converged operating points as a batch, with the line currents that their voltages imply."""
+    return BatchResult(
+        converged=np.ones(len(points), dtype=bool),
+        iterations=np.zeros(len(points), dtype=int),
+        f_hz=np.array([point.f_hz for point in points]),
+        loss_mw=np.array([point.loss_mw for point in points]),
+        loss_mvar=np.array([point.loss_mvar for point in points]),
+        vm_pu=np.array([point.vm_pu for point in points]),
+        va_degree=np.array([point.va_degree for point in points]),
+        p_mw=np.array([point.p_mw for point in points]),
+        q_mvar=np.array([point.q_mvar for point in points]),
+        i_ka=np.array([_line_currents_ka(case, point) for point in points]),
+    )
 
 
-def refusal(confirmations: Sequence[Confirmation]) -> str:
-    """Why a design cannot be reported. It is empty only if all is confirmed, and something by the reference."""
-    for confirmation in confirmations:
-        if confirmation.problem:
-            return f"the design was not confirmed ({confirmation.finding.label}: {confirmation.problem})"
-    return "" if any(x.flows for x in confirmations) else "the design was not compared with the reference"
+def _line_currents_ka(case: Case, point: OperatingPoint) -> list[float]:
+    phase_kv = {}
+    for bus, voltage in zip(case.bus, point.voltage.tolist(), strict=True):
+        phase_kv[bus.id] = voltage * bus.vn_kv / math.sqrt(3)
+    return [_current_ka(line, phase_kv, point.f_hz or math.nan, case.f_hz) for line in case.line]
 
 
-def _flows(finding: Finding, point: OperatingPoint | None = None) -> BatchResult:
-    """An operating point as a batch of one, with the currents that its voltages imply."""
-    case, point = finding.case, point or finding.point
-    kv = {bus.id: v * bus.vn_kv / math.sqrt(3) for bus, v in zip(case.bus, point.voltage.tolist(), strict=True)}
-    currents = [_current_ka(line, kv, point.f_hz or math.nan, case.f_hz) for line in case.line]
-    names = "f_hz", "loss_mw", "loss_mvar", "vm_pu", "va_degree", "p_mw", "q_mvar"
-    rows = {name: np.array([getattr(point, name)]) for name in names}
-    return BatchResult(converged=np.array([True]), iterations=np.array([0]), i_ka=np.array([currents]), **rows)
-
-
-def _current_ka(line: Line, kv: dict, f_hz: float, nominal_hz: float) -> float:
+def _current_ka(line: Line, phase_kv: dict[Id, complex], f_hz: float, nominal_hz: float) -> float:
     """The larger of the currents at the two ends of a pi section."""
     if line.is_switch:
         return math.nan
     z = complex(line.r_ohm, line.x_ohm * f_hz / nominal_hz)
     y = complex(line.g_us * 1e-6, math.tau * f_hz * line.c_nf * 1e-9) / 2
-    near, far = (kv[bus] for bus in (line.ends[::-1] if line.open_end == "from" else line.ends))
+    near = phase_kv[line.from_bus]
+    far = phase_kv[line.to_bus]
+    if line.open_end == "from":
+        near = far
     if line.open_end:
         far = near / (1 + z * y)
     return max(abs(near * y + (near - far) / z), abs(far * y + (far - near) / z))
@@ -103,18 +144,28 @@ def _current_ka(line: Line, kv: dict, f_hz: float, nominal_hz: float) -> float:
 
 def confirmation_section(confirmations: Sequence[Confirmation], *text: str) -> Section:
     """The points that the reference solved, with its own figures, and how near each comes to each limit."""
-    points, margins = [], []
-    for x in (x for x in confirmations if x.finding.by_reference or x.problem):
+    points = []
+    margins = []
+    for confirmation in confirmations:
+        design = confirmation.checked
+        flows = confirmation.flows
+        if not design.by_reference and not confirmation.problem:
+            continue
         figures = [None] * 4
-        if flows := x.flows:
+        if flows:
             figures = [flows.f_hz[0], flows.vm_pu.min(), flows.vm_pu.max(), 1000 * flows.loss_mw[0]]
-            margins += [(x.finding.label, k.name, k.unit, *k.tightest(flows)[1:]) for k in x.finding.limits]
-        points.append((x.finding.label, x.problem or "confirmed", x.worst_share, *figures))
-    columns = ["Point", "Result", "Share of tolerance", "f (Hz)", "Lowest V (pu)", "Highest V (pu)", "Loss (kW)"]
-    tables = (
-        Table(
-            "confirmation", "Against the certificate and pandapower", columns, points, "The figures are pandapower's."
-        ),
-        Table("limits", "The limits, by pandapower", ["Point", "Limit", "Unit", "Value", "Bound"], margins, "", False),
+            for limit in design.limits:
+                tightest = limit.tightest(flows)
+                margins.append((design.label, limit.name, limit.unit, tightest.value, tightest.bound))
+        points.append((design.label, confirmation.problem or "confirmed", confirmation.worst_share, *figures))
+    point_table = Table(
+        "confirmation",
+        "Against the certificate and pandapower",
+        ["Point", "Result", "Share of tolerance", "f (Hz)", "Lowest V (pu)", "Highest V (pu)", "Loss (kW)"],
+        points,
+        note="The figures are pandapower's.",
     )
-    return Section("Confirmation", text, tables)
+    limit_table = Table(
+        "limits", "The limits, by pandapower", ["Point", "Limit", "Unit", "Value", "Bound"], margins, in_terminal=False
+    )
+    return Section("Confirmation", text, [point_table, limit_table])

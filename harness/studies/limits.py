@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -15,10 +15,13 @@ from .settings import Positive, Settings
 MARGIN = 1e-6
 # In pu. An output that the load flow holds on its limit may pass it by rounding.
 ROUNDING = 1e-9
-_FAR = {"min_p_mw": -math.inf, "max_p_mw": math.inf, "min_q_mvar": -math.inf, "max_q_mvar": math.inf}
+LOWER = -1
+UPPER = 1
 
 
-class Band(Settings):
+class LimitSettings(Settings):
+    """The limits that every search takes."""
+
     min_vm_pu: Positive
     max_vm_pu: Positive
     min_f_pu: Positive
@@ -26,95 +29,159 @@ class Band(Settings):
     max_i_ka: Annotated[float, Field(gt=0)]
 
 
+class UnitLimit(NamedTuple):
+    """One of the four limits of a droop unit."""
+
+    name: str
+    column: str  # of the dg table
+    quantity: str
+    unit: str
+    side: int
+
+
+UNIT_LIMITS = (
+    UnitLimit("least P of a unit", "min_p_mw", "p_mw", "MW", LOWER),
+    UnitLimit("most P of a unit", "max_p_mw", "p_mw", "MW", UPPER),
+    UnitLimit("least Q of a unit", "min_q_mvar", "q_mvar", "Mvar", LOWER),
+    UnitLimit("most Q of a unit", "max_q_mvar", "q_mvar", "Mvar", UPPER),
+)
+
+
+class Tightest(NamedTuple):
+    """The load flow that comes nearest to a limit, or passes it most."""
+
+    row: int
+    value: float
+    bound: float
+
+
 @dataclass(frozen=True)
 class Limit:
+    """A bound on one quantity of a load flow."""
+
     name: str
     quantity: str  # a field of BatchResult
     unit: str
-    side: Literal[-1, 1]  # 1 for an upper limit
+    side: int  # LOWER or UPPER
     bound: np.ndarray  # one for each element, or one for all
     base: float  # one pu, in ``unit``
     margin: float = MARGIN
 
     def values(self, flows: BatchResult) -> np.ndarray:
+        """The quantity, as load flows × elements."""
         return getattr(flows, self.quantity).reshape(len(flows.f_hz), -1)
 
     def excess(self, flows: BatchResult, groups: int | None = None) -> np.ndarray:
-        """In pu, how far the worst element is past the limit: in each load flow, or in each of some equal groups."""
+        """How far the worst element is past the limit.
+
+        Args:
+            flows: The load flows.
+            groups: If given, the load flows form this many equal groups, and each group gets one figure.
+
+        Returns:
+            The excess in pu, which is negative inside the limit. It is NaN where a load flow failed.
+        """
         values = self.values(flows)
-        worst = np.fmax if self.side > 0 else np.fmin  # they pass over a switch, which has no current
+        groups = groups or len(values)
+        worst = np.fmax if self.side == UPPER else np.fmin  # they pass over a switch, whose current is NaN
         if len(self.bound) > 1:
-            past = worst.reduce((values - self.bound).reshape(groups or len(values), -1), axis=1)
+            past = worst.reduce((values - self.bound).reshape(groups, -1), axis=1)
         else:
-            past = worst.reduce(values.reshape(groups or len(values), -1), axis=1) - self.bound
-        return np.where(flows.converged.reshape(len(past), -1).all(axis=1), self.side * past / self.base, np.nan)
+            past = worst.reduce(values.reshape(groups, -1), axis=1) - self.bound
+        is_solved = flows.converged.reshape(groups, -1).all(axis=1)
+        return np.where(is_solved, self.side * past / self.base, np.nan)
 
     def is_broken(self, flows: BatchResult) -> np.ndarray:
+        """For each load flow, whether it passes the limit or has failed."""
         return ~(self.excess(flows) <= ROUNDING)
 
-    def tightest(self, flows: BatchResult) -> tuple[int, float, float]:
-        """The load flow that comes nearest to the limit, or passes it most, with its value and the bound."""
+    def tightest(self, flows: BatchResult) -> Tightest:
+        """The load flow that comes nearest to the limit, or passes it most."""
         values = self.values(flows)
-        row, column = np.unravel_index(np.nanargmax(self.side * (values - self.bound)), values.shape)
-        return int(row), float(values[row, column]), float(self.bound[column % len(self.bound)])
+        worst = np.nanargmax(self.side * (values - self.bound))
+        row, column = np.unravel_index(worst, values.shape)
+        return Tightest(int(row), float(values[row, column]), float(self.bound[column % len(self.bound)]))
 
 
-def limits_of(case: Case, band: Band, *, units_are_held: bool = False) -> tuple[Limit, ...]:
-    """The band's limits and the case's own. With ``units_are_held``, a unit may rest on its limit."""
+def limits_of(case: Case, settings: LimitSettings, *, units_are_held: bool = False) -> tuple[Limit, ...]:
+    """The limits of the settings, and the case's own.
 
-    def of_units(name: str, column: str, unit: str) -> Limit:
-        bounds = [
-            getattr(row, column) if units_are_held or not _is_fixed(row, column) else _FAR[column] for row in case.dg
-        ]
-        side, margin = 1 if _FAR[column] > 0 else -1, -ROUNDING / 2 if units_are_held else MARGIN
-        return Limit(name, column[4:], unit, side, _compact(bounds), case.base_mva, margin)
+    Args:
+        case: It gives the lines' ratings and the units' limits.
+        settings: They give the limits of voltage and frequency, and the rating of lines that have none.
+        units_are_held: Whether a unit may rest on its limit.
 
-    ratings = [line.max_i_ka if math.isfinite(line.max_i_ka) else band.max_i_ka for line in case.line]
-    has_currents = any(not line.is_switch for line in case.line)
-    base_ka = case.base_mva / (math.sqrt(3) * case.vn_kv[case.reference_bus])
-    limits = (
-        Limit("lowest voltage", "vm_pu", "pu", -1, np.array([band.min_vm_pu]), 1.0),
-        Limit("highest voltage", "vm_pu", "pu", 1, np.array([band.max_vm_pu]), 1.0),
-        Limit("lowest frequency", "f_hz", "Hz", -1, np.array([band.min_f_pu * case.f_hz]), case.f_hz),
-        Limit("highest frequency", "f_hz", "Hz", 1, np.array([band.max_f_pu * case.f_hz]), case.f_hz),
-        Limit("line current", "i_ka", "kA", 1, _compact(ratings if has_currents else []), base_ka),
-        of_units("least P of a unit", "min_p_mw", "MW"),
-        of_units("most P of a unit", "max_p_mw", "MW"),
-        of_units("least Q of a unit", "min_q_mvar", "Mvar"),
-        of_units("most Q of a unit", "max_q_mvar", "Mvar"),
-    )
+    Returns:
+        Each limit that is finite for some element.
+    """
+    limits = [
+        Limit("lowest voltage", "vm_pu", "pu", LOWER, np.array([settings.min_vm_pu]), 1.0),
+        Limit("highest voltage", "vm_pu", "pu", UPPER, np.array([settings.max_vm_pu]), 1.0),
+        Limit("lowest frequency", "f_hz", "Hz", LOWER, np.array([settings.min_f_pu * case.f_hz]), case.f_hz),
+        Limit("highest frequency", "f_hz", "Hz", UPPER, np.array([settings.max_f_pu * case.f_hz]), case.f_hz),
+    ]
+    if any(not line.is_switch for line in case.line):
+        limits.append(_current_limit(case, settings.max_i_ka))
+    limits += [_output_limit(case, kind, units_are_held) for kind in UNIT_LIMITS]
     return tuple(limit for limit in limits if np.isfinite(limit.bound).any())
+
+
+def _current_limit(case: Case, default_ka: float) -> Limit:
+    ratings = [line.max_i_ka if math.isfinite(line.max_i_ka) else default_ka for line in case.line]
+    base_ka = case.base_mva / (math.sqrt(3) * case.vn_kv[case.reference_bus])
+    return Limit("line current", "i_ka", "kA", UPPER, _one_if_equal(ratings), base_ka)
+
+
+def _output_limit(case: Case, kind: UnitLimit, units_are_held: bool) -> Limit:
+    bounds = []
+    for unit in case.dg:
+        if units_are_held or not _is_fixed(unit, kind.quantity):
+            bounds.append(getattr(unit, kind.column))
+        else:
+            bounds.append(kind.side * math.inf)
+    margin = -ROUNDING / 2 if units_are_held else MARGIN
+    return Limit(kind.name, kind.quantity, kind.unit, kind.side, _one_if_equal(bounds), case.base_mva, margin)
+
+
+def _one_if_equal(bounds: list[float]) -> np.ndarray:
+    """A single bound is quicker to test than one for each element."""
+    if len(set(bounds)) == 1:
+        return np.array(bounds[:1])
+    return np.array(bounds)
 
 
 def unlimited(case: Case) -> Case:
     """The case with its units free to pass their limits, so that a search can see by how much they do."""
+    units = []
+    for unit in case.dg:
+        opened = {kind.column: kind.side * math.inf for kind in UNIT_LIMITS if not _is_fixed(unit, kind.quantity)}
+        units.append(replace(unit, **opened))
+    return replace(case, dg=tuple(units))
 
-    def opened(unit: Dg) -> Dg:
-        return replace(unit, **{column: far for column, far in _FAR.items() if not _is_fixed(unit, column)})
 
-    return replace(case, dg=tuple(map(opened, case.dg)))
-
-
-def _is_fixed(unit: Dg, column: str) -> bool:
+def _is_fixed(unit: Dg, quantity: str) -> bool:
     """No design can move this output, so its limit is part of the unit and not a constraint."""
-    quantity = column[4:]
+    if getattr(unit, f"min_{quantity}") == getattr(unit, f"max_{quantity}"):
+        return True
+    if unit.law != "inductive":
+        return min(unit.mp_pu, unit.nq_pu) == math.inf
     gain = unit.mp_pu if quantity == "p_mw" else unit.nq_pu
-    gains = [gain] if unit.law == "inductive" else [unit.mp_pu, unit.nq_pu]
-    return getattr(unit, f"min_{quantity}") == getattr(unit, f"max_{quantity}") or min(gains) == math.inf
-
-
-def _compact(bounds: list[float]) -> np.ndarray:
-    return np.array(bounds[:1] if len(set(bounds)) == 1 else bounds)
+    return gain == math.inf
 
 
 def violation(limits: tuple[Limit, ...], flows: BatchResult, candidates: int) -> np.ndarray:
     """For each candidate's group of load flows: 0 if every limit holds, and NaN if a load flow failed."""
-    return np.sum([np.maximum(limit.excess(flows, candidates) + limit.margin, 0) for limit in limits], axis=0)
+    excesses = [np.maximum(limit.excess(flows, candidates) + limit.margin, 0) for limit in limits]
+    return np.sum(excesses, axis=0)
 
 
 def breaches(limits: tuple[Limit, ...], flows: BatchResult) -> list[str]:
-    """What these load flows do wrong, in words."""
+    """The limits that these load flows break, in words."""
     if not flows.converged.all():
         return ["a load flow has no solution"]
-    broken = ((limit, *limit.tightest(flows)) for limit in limits if limit.is_broken(flows).any())
-    return [f"{limit.name} {value:.6g} {limit.unit} against {bound:.6g}" for limit, _, value, bound in broken]
+    broken = []
+    for limit in limits:
+        if limit.is_broken(flows).any():
+            worst = limit.tightest(flows)
+            broken.append(f"{limit.name} {worst.value:.6g} {limit.unit} against {worst.bound:.6g}")
+    return broken

@@ -1,5 +1,6 @@
 """Runs searches: spreads their candidates over the workers, shows progress, and times the load flows."""
 
+import math
 import pickle
 import time
 from collections.abc import Sequence
@@ -12,12 +13,14 @@ import numpy as np
 from ...cases.errors import InputError
 from ...solvers.optimisers.problem import Optimiser, Outcome, Problem, Seed
 from ..execution.workers import Map, Progress, no_progress
-from .confirm import Confirmation, Finding, confirm
+from .confirm import Confirmation, DesignPoint, confirm
 
 
 class Scores(NamedTuple):
+    """How good some candidates are. Each array has a row for each."""
+
     objectives: np.ndarray
-    violation: np.ndarray
+    violation: np.ndarray  # 0 if the candidate is feasible
     load_flow_seconds: float
 
 
@@ -34,59 +37,94 @@ class Task(Protocol):
         """How many candidates make one call of ``score``."""
         ...
 
-    def score(self, x: np.ndarray) -> Scores: ...
+    def score(self, x: np.ndarray) -> Scores:
+        """Solves the candidates, which are the rows of ``x``."""
+        ...
 
 
 class Run(NamedTuple):
+    """One search, and the time that it took."""
+
     outcome: Outcome
     seconds: float
     load_flow_seconds: float  # summed over the workers
 
 
+class SearchPlan(NamedTuple):
+    """One of several independent searches."""
+
+    optimiser: Optimiser
+    seed: Seed
+
+
 @dataclass
 class Runner:
+    """Runs a study's searches on the workers of ``spread``, and counts their evaluations for ``progress``."""
+
     spread: Map = map
     progress: Progress = no_progress
     planned: int = 0
     done: int = 0
 
     def plan(self, evaluations: int, searches: int = 1) -> None:
+        """Adds ``searches`` of ``evaluations`` each to the length of the progress bar.
+
+        Raises:
+            InputError: If ``evaluations`` is below 1.
+        """
         if evaluations < 1:
             raise InputError(f"evaluations must be 1 or more, not {evaluations}")
         self.planned += evaluations * searches
 
     def search(self, optimiser: Optimiser, task: Task, evaluations: int, seed: Seed) -> Run:
-        """One search, whose generations are cut into the same pieces whatever the workers."""
-        score, start, seconds = partial(_score, pickle.dumps(task)), time.perf_counter(), []
+        """Runs one search, and spreads each generation over the workers.
+
+        A generation is cut into the same pieces whatever the workers, so the result does not depend on them.
+
+        Args:
+            optimiser: The search method.
+            task: The design problem.
+            evaluations: How many candidates the search may try.
+            seed: For the optimiser's random numbers.
+
+        Returns:
+            The outcome and its times.
+        """
+        score = partial(_score, pickle.dumps(task))
+        load_flow_seconds = []
 
         def evaluate(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            scores = list(self.spread(score, np.array_split(x, -(-len(x) // task.piece))))
-            seconds.extend(piece.load_flow_seconds for piece in scores)
+            pieces = np.array_split(x, math.ceil(len(x) / task.piece))
+            scores = list(self.spread(score, pieces))
+            load_flow_seconds.extend(piece.load_flow_seconds for piece in scores)
             self._advance(len(x))
-            return np.vstack([piece.objectives for piece in scores]), np.hstack([piece.violation for piece in scores])
+            objectives = np.vstack([piece.objectives for piece in scores])
+            violations = np.hstack([piece.violation for piece in scores])
+            return objectives, violations
 
+        start = time.perf_counter()
         outcome = optimiser(task.problem(evaluate=evaluate), evaluations, seed=seed)
-        return Run(outcome, time.perf_counter() - start, sum(seconds))
+        return Run(outcome, time.perf_counter() - start, sum(load_flow_seconds))
 
-    def searches(self, task: Task, evaluations: int, plans: Sequence[tuple[Optimiser, Seed]]) -> list[Run]:
-        """Independent searches, each whole on one worker. A plan is an optimiser and its seed."""
+    def searches(self, task: Task, evaluations: int, plans: Sequence[SearchPlan]) -> list[Run]:
+        """Runs independent searches, each whole on one worker, and returns them in the order of ``plans``."""
         runs = []
         for run in self.spread(partial(_search_alone, task, evaluations), plans):
             runs.append(run)
             self._advance(evaluations)
         return runs
 
-    def confirm(self, findings: Sequence[Finding]) -> list[Confirmation]:
-        return list(self.spread(confirm, findings))
+    def confirm(self, points: Sequence[DesignPoint]) -> list[Confirmation]:
+        """Confirms design points on the workers."""
+        return list(self.spread(confirm, points))
 
     def _advance(self, evaluations: int) -> None:
         self.done += evaluations
         self.progress(self.done, max(self.planned, self.done))
 
 
-def _search_alone(task: Task, evaluations: int, plan: tuple[Optimiser, Seed]) -> Run:
-    optimiser, seed = plan
-    return Runner().search(optimiser, task, evaluations, seed)
+def _search_alone(task: Task, evaluations: int, plan: SearchPlan) -> Run:
+    return Runner().search(plan.optimiser, task, evaluations, plan.seed)
 
 
 def _score(task: bytes, x: np.ndarray) -> Scores:

@@ -28,8 +28,12 @@ class Settings(BaseModel):
     @model_validator(mode="after")
     def _ranges_are_in_order(self) -> Self:
         for name, low in self:
-            if name.startswith("min_") and low > (high := getattr(self, f"max_{name[4:]}")):
-                raise ValueError(f"{name} = {low:g} is above max_{name[4:]} = {high:g}")
+            if not name.startswith("min_"):
+                continue
+            upper_name = name.replace("min_", "max_", 1)
+            high = getattr(self, upper_name)
+            if low > high:
+                raise ValueError(f"{name} = {low:g} is above {upper_name} = {high:g}")
         return self
 
 
@@ -47,6 +51,8 @@ class Choices:
 
 @dataclass(frozen=True)
 class Setup(Generic[S]):
+    """The case and the settings that a study runs on."""
+
     case: Case
     settings: S
     system: str | None  # the paper's name for the case; None for a user's own
@@ -56,17 +62,38 @@ class Setup(Generic[S]):
     @property
     def caveat(self) -> str:
         """For the note of any table that holds printed figures."""
-        return f"The printed figures are for other settings: {', '.join(self.changed)}." if self.changed else ""
+        if not self.changed:
+            return ""
+        return f"The printed figures are for other settings: {', '.join(self.changed)}."
 
-    def section(self, **run: Any) -> Section:
-        rows = [(name, str(value), "yours" * (name in self.changed)) for name, value in self.settings]
-        rows += [(name, str(value), "") for name, value in run.items()]
+    def section(self, **options: Any) -> Section:
+        """The report's list of assumptions and settings. ``options`` are those of the search, such as its seed."""
+        rows = []
+        for name, value in self.settings:
+            origin = "yours" if name in self.changed else ""
+            rows.append((name, str(value), origin))
+        rows += [(name, str(value), "") for name, value in options.items()]
         table = Table("settings", "Settings", ["Setting", "Value", ""], rows, in_terminal=False)
-        notes = () if self.system else self.case.notes  # what was left out of a user's network
-        return Section("Set-up and assumptions", [*notes, *self.assumptions, *self.case.assumptions], [table])
+        text = [*self.assumptions, *self.case.assumptions]
+        if not self.system:
+            text = [*self.case.notes, *text]  # what was left out of a user's network
+        return Section("Set-up and assumptions", text, [table])
 
 
 def read_setup(study: str, kind: type[S], choices: Choices) -> Setup[S]:
+    """Reads a study's default set-up, and lays the user's choices over it.
+
+    Args:
+        study: The name of its file in ``setups``.
+        kind: The class of its settings.
+        choices: The user's system or case, and settings.
+
+    Returns:
+        The case and the checked settings.
+
+    Raises:
+        InputError: If the case is three-phase, a setting is wrong, or both a system and a case are given.
+    """
     data = read_toml(SETUPS / f"{study}.toml")
     if choices.case is None:
         name = choices.system or next(iter(data["system"]))
@@ -75,16 +102,20 @@ def read_setup(study: str, kind: type[S], choices: Choices) -> Setup[S]:
     elif choices.system:
         raise InputError("give --system or --case, not both")
     else:
-        name, system, case = None, {}, load_case(choices.case)
+        name = None
+        system = {}
+        case = load_case(choices.case)
     if case.phases == 3:
         raise InputError(f"{case.name}: the studies need a balanced case, and this one is three-phase")
     defaults = data["settings"] | system.get("settings", {})
     settings = checked(kind, defaults | dict(choices.settings))
     changed = tuple(key for key, value in settings if value != defaults[key])
-    return Setup(case, settings, name, changed, (*data["assumptions"], *system.get("assumptions", ())))
+    assumptions = (*data["assumptions"], *system.get("assumptions", ()))
+    return Setup(case, settings, name, changed, assumptions)
 
 
 def system_named(name: str, data: Mapping[str, Any]) -> dict[str, Any]:
+    """The entry of one of the paper's systems in a set-up file."""
     if name not in data["system"]:
         raise InputError(f"the paper has no system '{name}'; choose from {', '.join(data['system'])}")
     return data["system"][name]
@@ -92,21 +123,25 @@ def system_named(name: str, data: Mapping[str, Any]) -> dict[str, Any]:
 
 def checked(kind: type[S], values: Mapping[str, Any]) -> S:
     """The settings, or an ``InputError`` with every problem found."""
-
-    def message(fault: Any) -> str:
-        cause = fault["msg"].removeprefix("Value error, ")
-        if fault["type"] == "extra_forbidden":
-            return f"unknown setting '{fault['loc'][0]}'{suggest(fault['loc'][0], kind.model_fields)}"
-        return f"setting {fault['loc'][0]}: {cause.lower()}; got {fault['input']!r}" if fault["loc"] else cause
-
     try:
         return kind.model_validate(dict(values))
     except ValidationError as error:
-        raise InputError(*map(message, error.errors())) from error
+        messages = [_fault_message(kind, fault) for fault in error.errors()]
+        raise InputError(*messages) from error
+
+
+def _fault_message(kind: type[Settings], fault: Any) -> str:
+    cause = fault["msg"].removeprefix("Value error, ")
+    if not fault["loc"]:  # a rule between several settings
+        return cause
+    name = fault["loc"][0]
+    if fault["type"] == "extra_forbidden":
+        return f"unknown setting '{name}'{suggest(name, kind.model_fields)}"
+    return f"setting {name}: {cause.lower()}; got {fault['input']!r}"
 
 
 def given_settings(file: Path | None, assignments: Sequence[str]) -> dict[str, Any]:
-    """Those of a TOML file, and over them any ``name=value`` texts."""
+    """The settings of a TOML file, and over them any ``name=value`` texts."""
     values = read_toml(file) if file else {}
     for assignment in assignments:
         name, _, text = assignment.partition("=")

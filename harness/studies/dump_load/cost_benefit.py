@@ -1,6 +1,5 @@
 """Hot water from a dump load, against storing the surplus and burning gas: Kreishan and Zobaa (2023), 4.3."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -24,19 +23,22 @@ LABELS = {
     "gas_boiler_mw": "Gas boilers (MW)",
     "dump_usd_per_day": "With the dump load (USD/day)",
     "dump_usd_per_year": "With the dump load (USD/year)",
-} | {
-    f"{battery}_{key}": label.format(name)
-    for battery, name in BATTERIES.items()
-    for key, label in {
-        "storage_usd_per_day": "{} storage (USD/day)",
-        "usd_per_day": "With {} and gas (USD/day)",
-        "usd_per_year": "With {} and gas (USD/year)",
-        "saving_usd_per_year": "Saving against {} (USD/year)",
-    }.items()
+    "li_ion_storage_usd_per_day": "Li-ion storage (USD/day)",
+    "li_ion_usd_per_day": "With Li-ion and gas (USD/day)",
+    "li_ion_usd_per_year": "With Li-ion and gas (USD/year)",
+    "li_ion_saving_usd_per_year": "Saving against Li-ion (USD/year)",
+    "ni_cd_storage_usd_per_day": "Ni-Cd storage (USD/day)",
+    "ni_cd_usd_per_day": "With Ni-Cd and gas (USD/day)",
+    "ni_cd_usd_per_year": "With Ni-Cd and gas (USD/year)",
+    "ni_cd_saving_usd_per_year": "Saving against Ni-Cd (USD/year)",
 }
+OWN_DEMAND = "own"
+Costs = dict[str, float]  # under the keys of LABELS
 
 
 class HotWater(Settings):
+    """A demand for hot water, and the prices of Table 6."""
+
     dump_load_mw: NonNegative
     water_m3_per_day: Positive
     hours: Annotated[float, Field(gt=0, le=24)]
@@ -59,41 +61,65 @@ class HotWater(Settings):
         return self
 
 
-def costs(s: HotWater) -> dict[str, float]:
-    """The figures of Table 7, under the keys of ``LABELS``."""
-    joules = s.water_m3_per_day * s.density_kg_per_m3 * s.specific_heat_j_per_kg_k * (s.set_point_c - s.inlet_c)
-    heat_mw = joules / JOULES_IN_A_MWH / s.hours  # (64), (65)
-    grid_mw, gas_mw = max(heat_mw / s.electric_efficiency - s.dump_load_mw, 0), heat_mw / s.gas_efficiency
-    dump = s.hours * (s.renewable_usd_per_mwh * s.dump_load_mw + s.grid_usd_per_mwh * grid_mw)  # (66)
-    found = {"grid_boiler_mw": grid_mw, "gas_boiler_mw": gas_mw}
-    found |= {"dump_usd_per_day": dump, "dump_usd_per_year": dump * DAYS_IN_A_YEAR}  # (69)
+def costs(water: HotWater) -> Costs:
+    """The figures of Table 7."""
+    kg_per_day = water.water_m3_per_day * water.density_kg_per_m3
+    joules = kg_per_day * water.specific_heat_j_per_kg_k * (water.set_point_c - water.inlet_c)
+    heat_mw = joules / JOULES_IN_A_MWH / water.hours  # (64), (65)
+    grid_mw = max(heat_mw / water.electric_efficiency - water.dump_load_mw, 0)
+    gas_mw = heat_mw / water.gas_efficiency
+    dump_per_hour = water.renewable_usd_per_mwh * water.dump_load_mw + water.grid_usd_per_mwh * grid_mw
+    dump_per_day = water.hours * dump_per_hour  # (66)
+    found = {
+        "grid_boiler_mw": grid_mw,
+        "gas_boiler_mw": gas_mw,
+        "dump_usd_per_day": dump_per_day,
+        "dump_usd_per_year": dump_per_day * DAYS_IN_A_YEAR,  # (69)
+    }
     for battery in BATTERIES:
-        storage = s.hours * getattr(s, f"{battery}_usd_per_mwh") * s.dump_load_mw  # (68)
-        day = s.hours * s.gas_usd_per_mwh * gas_mw + storage  # (67)
-        found |= {f"{battery}_storage_usd_per_day": storage, f"{battery}_usd_per_day": day}
-        found |= {f"{battery}_usd_per_year": day * DAYS_IN_A_YEAR}
-        found |= {f"{battery}_saving_usd_per_year": (day - dump) * DAYS_IN_A_YEAR}
+        storage = water.hours * getattr(water, f"{battery}_usd_per_mwh") * water.dump_load_mw  # (68)
+        per_day = water.hours * water.gas_usd_per_mwh * gas_mw + storage  # (67)
+        found[f"{battery}_storage_usd_per_day"] = storage
+        found[f"{battery}_usd_per_day"] = per_day
+        found[f"{battery}_usd_per_year"] = per_day * DAYS_IN_A_YEAR
+        found[f"{battery}_saving_usd_per_year"] = (per_day - dump_per_day) * DAYS_IN_A_YEAR
     return found
 
 
 def cost_benefit(choices: Choices) -> StudyResult:
-    """``choices.case`` is a design from a dump-load study. With the paper's own settings, Table 7 is checked."""
+    """Prices hot water from a dump load, against batteries and gas.
+
+    Args:
+        choices: Its ``case`` is a design from a dump-load study, and gives the size of the dump load.
+
+    Returns:
+        The report. With the paper's own settings, it fails unless Table 7 is reproduced.
+
+    Raises:
+        InputError: If a setting is wrong, or the dump load is given twice or not at all.
+    """
     data = read_toml(SETUPS / f"{NAME}.toml")
-    columns = _columns(choices, data)
-    found = {name: costs(settings) for name, settings in columns.items()}
-    is_paper = choices.case is None and not choices.settings
-    printed = {name: printed_figures(NAME)[name] for name in columns if is_paper}
-    ok, headline = _verdict(found, printed)
-    sections = [Section("Costs", [], [_table(name, found[name], printed.get(name)) for name in found], [_bars(found)])]
-    rows = [(key, *(getattr(settings, key) for settings in columns.values())) for key in HotWater.model_fields]
-    table = Table("settings", "Settings", ["Setting", *map(_title, columns)], rows, in_terminal=False)
-    sections.append(Section("Set-up and assumptions", data["assumptions"], [table]))
-    return StudyResult(
-        document(f"study {NAME}", "Cost and benefit of a dump load", ok, headline, sections, costs=found)
-    )
+    demands = _demands(choices, data)
+    found = {name: costs(settings) for name, settings in demands.items()}
+    ok = True
+    headline = _savings(found)
+    printed = {}
+    if choices.case is None and not choices.settings:
+        printed = {name: printed_figures(NAME)[name] for name in demands}
+        gap = _largest_gap(found, printed)
+        ok = gap <= TOLERANCE
+        verdict = "reproduced" if ok else "not reproduced"
+        headline = f"Table 7 is {verdict}: the largest gap is {gap:.3%}. {headline}"
+    tables = [_cost_table(name, found[name], printed.get(name)) for name in found]
+    sections = [
+        Section("Costs", [], tables, [_yearly_cost_figure(found)]),
+        Section("Set-up and assumptions", data["assumptions"], [_settings_table(demands)]),
+    ]
+    results = document(f"study {NAME}", "Cost and benefit of a dump load", ok, headline, sections, costs=found)
+    return StudyResult(results)
 
 
-def _columns(choices: Choices, data: dict[str, Any]) -> dict[str, HotWater]:
+def _demands(choices: Choices, data: dict[str, Any]) -> dict[str, HotWater]:
     """The settings for each demand for hot water: the user's own, or else that of the paper's systems."""
     own = dict(choices.settings)
     if choices.case is not None:
@@ -103,49 +129,66 @@ def _columns(choices: Choices, data: dict[str, Any]) -> dict[str, HotWater]:
     if choices.system is None and "water_m3_per_day" in own:
         if "dump_load_mw" not in own:
             raise InputError("your own water_m3_per_day needs a dump load: give --case, --system or dump_load_mw")
-        return {"own": checked(HotWater, data["settings"] | own)}
+        return {OWN_DEMAND: checked(HotWater, data["settings"] | own)}
     names = [choices.system] if choices.system else data["system"]
     return {name: checked(HotWater, data["settings"] | system_named(name, data)["settings"] | own) for name in names}
 
 
 def _dump_load_mw(source: CaseLike) -> float:
     case = load_case(source)
-    if not (sizes := [load.p_mw for load in case.load if str(load.id).startswith(DUMP_LOAD)]):
+    sizes = [load.p_mw for load in case.load if str(load.id).startswith(DUMP_LOAD)]
+    if not sizes:
         raise InputError(f"{case.name}: no load has the id '{DUMP_LOAD}'; give a design file of a dump-load study")
     return sum(sizes)
 
 
-def _verdict(found: dict[str, dict[str, float]], printed: dict[str, dict[str, str]]) -> tuple[bool, str]:
+def _savings(found: dict[str, Costs]) -> str:
     savings = [
         f"{figures['li_ion_saving_usd_per_year']:,.0f} USD a year against Li-ion and "
         f"{figures['ni_cd_saving_usd_per_year']:,.0f} against Ni-Cd ({_title(name)})"
         for name, figures in found.items()
     ]
-    headline = f"The dump load saves {'; '.join(savings)}."
-    if not printed:
-        return True, headline
-    worst = max(abs(found[name][key] / float(text) - 1) for name in printed for key, text in printed[name].items())
-    ok = worst <= TOLERANCE
-    return ok, f"Table 7 is {'' if ok else 'not '}reproduced: the largest gap is {worst:.3%}. {headline}"
+    return f"The dump load saves {'; '.join(savings)}."
+
+
+def _largest_gap(found: dict[str, Costs], printed: dict[str, dict[str, str]]) -> float:
+    """As a share of the printed figure."""
+    gaps = []
+    for name, figures in printed.items():
+        gaps += [abs(found[name][key] / float(text) - 1) for key, text in figures.items()]
+    return max(gaps)
 
 
 def _title(name: str) -> str:
-    return "your demand" if name == "own" else f"{name}-bus demand"
+    return "your demand" if name == OWN_DEMAND else f"{name}-bus demand"
 
 
-def _table(name: str, found: dict[str, float], printed: dict[str, str] | None) -> Table:
+def _cost_table(name: str, found: Costs, printed: dict[str, str] | None) -> Table:
     columns = ["Quantity", "Ours"]
-    rows: list[Sequence[Any]] = [(label, found[key]) for key, label in LABELS.items()]
     if printed:
         columns += ["Printed", "Gap (%)"]
-        rows = [(LABELS[k], found[k], printed[k], 100 * (found[k] / float(printed[k]) - 1)) for k in LABELS]
+    rows = []
+    for key, label in LABELS.items():
+        row = [label, found[key]]
+        if printed:
+            row += [printed[key], 100 * (found[key] / float(printed[key]) - 1)]
+        rows.append(row)
     return Table(f"costs-{name}", f"Hot water, {_title(name)}", columns, rows)
 
 
-def _bars(found: dict[str, dict[str, float]]) -> Figure:
+def _settings_table(demands: dict[str, HotWater]) -> Table:
+    rows = []
+    for key in HotWater.model_fields:
+        values = [getattr(settings, key) for settings in demands.values()]
+        rows.append([key, *values])
+    titles = [_title(name) for name in demands]
+    return Table("settings", "Settings", ["Setting", *titles], rows, in_terminal=False)
+
+
+def _yearly_cost_figure(found: dict[str, Costs]) -> Figure:
     ways = {"dump": "dump load"} | BATTERIES
-    series = [
-        Series(_title(name), list(ways.values()), [figures[f"{way}_usd_per_year"] / 1e6 for way in ways], "bars")
-        for name, figures in found.items()
-    ]
+    series = []
+    for name, figures in found.items():
+        millions = [figures[f"{way}_usd_per_year"] / 1e6 for way in ways]
+        series.append(Series(_title(name), list(ways.values()), millions, "bars"))
     return Figure("yearly-cost", "Yearly cost of hot water", "Surplus goes to", "Million USD", series)

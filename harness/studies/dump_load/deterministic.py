@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,41 +10,19 @@ from ....cases.model import Case, VoltageModel
 from ....references.tables import printed_figures
 from ....solvers.optimisers.ant_colony import ant_colony
 from ....solvers.optimisers.pareto import dominates
-from ....solvers.optimisers.problem import Outcome, Problem
+from ....solvers.optimisers.problem import Outcome
 from ...document import Figure, Section, Series, Table, document
-from ..confirm import Confirmation, confirmation_section, refusal
-from ..limits import breaches, violation
-from ..report_parts import bus_axis, front_figure, front_table, relation, shortfall
+from ..confirm import Confirmation, confirmation_section, why_unconfirmed
+from ..limits import breaches
+from ..report_parts import bus_axis, why_infeasible
 from ..result import StudyResult
-from ..runner import Runner, Scores
+from ..runner import Runner
 from ..settings import Choices, Setup, read_setup
-from .model import Design, Dumping, DumpSettings, Solved, States, voltage_error
+from .front import front_figure, front_table, relation
+from .model import OBJECTIVES, Design, DumpLoadModel, DumpLoadTask, DumpSettings, Solved, States
 
 NAME = "dump-load"
-OBJECTIVES = ("|ΔV1| (pu)", "|Δf| (pu)", "P loss (pu)", "Q loss (pu)")
 COLUMNS = ("Design", "Bus", "P (pu)", "Q (pu)", "Gain (pu)", *OBJECTIVES, "MVE (pu)", "f (pu)", "Remark")
-
-
-@dataclass(frozen=True)
-class DumpLoadTask:
-    model: Dumping
-    piece: int = 25
-
-    @property
-    def problem(self) -> partial[Problem]:
-        return self.model.problem(len(OBJECTIVES))
-
-    def score(self, x: np.ndarray) -> Scores:
-        solved = self.model.solve_candidates(x)
-        return Scores(self.objectives(solved), violation(self.model.limits, solved.steady, len(x)), solved.seconds)
-
-    def objectives(self, solved: Solved) -> np.ndarray:
-        flows, base = solved.steady, self.model.case.base_mva
-        return np.column_stack([solved.step_v, solved.step_f, flows.loss_mw / base, flows.loss_mvar / base])
-
-    def figures(self, solved: Solved) -> list[float]:
-        """The objectives, the largest voltage error and the steady frequency, as in Table III."""
-        return [*self.objectives(solved)[0], *voltage_error(solved.steady), *solved.steady.f_hz / self.model.case.f_hz]
 
 
 @dataclass(frozen=True)
@@ -93,13 +70,17 @@ def dump_load(
 
 
 def _search(case: Case, settings: DumpSettings, runner: Runner, evaluations: int, seed: int) -> _Search:
-    task = DumpLoadTask(model := Dumping(case, settings, States.of(case)))
+    task = DumpLoadTask(model := DumpLoadModel(case, settings, States.of(case)))
     outcome = runner.search(ant_colony, task, evaluations, seed).outcome
     solved = model.solve(design := model.design(outcome.x))
     if not outcome.is_feasible:
-        return _Search(task, outcome, shortfall(outcome, breaches(model.limits, solved.steady)))
-    confirmations = runner.confirm(model.findings(f"design-{case.q_droop_voltage}.toml", model.case_of(design), solved))
-    return _Search(task, outcome, refusal(confirmations), confirmations)
+        return _Search(task, outcome, why_infeasible(outcome, breaches(model.limits, solved.steady)))
+    label = f"design-{case.q_droop_voltage}.toml"
+    designed = model.case_of(design)
+    confirmations = runner.confirm(
+        [model.steady_point(label, designed, solved), model.first_step_point(label, designed, solved)]
+    )
+    return _Search(task, outcome, why_unconfirmed(confirmations), confirmations)
 
 
 def _printed(search: _Search, setup: Setup[DumpSettings]) -> list[tuple[dict[str, Any], Solved]]:

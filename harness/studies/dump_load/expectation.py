@@ -1,7 +1,9 @@
 """The expected objectives of a dump load: section 3.2 of Kreishan and Zobaa (2023)."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from ....solvers.optimisers.problem import Problem
 from ..limits import violation
 from ..runner import Scores
 from ..settings import Efficiency, NonNegative
-from .model import Dumping, DumpSettings, Solved, voltage_error
+from .model import DumpLoadModel, DumpSettings, Solved, voltage_error
 from .scenarios import Scenarios, Uncertainty
 
 OBJECTIVES = ("TMC (USD)", "MVE (pu)", "|Δf| (pu)", "TEL (kWh)")
@@ -18,6 +20,8 @@ ROWS_IN_A_PIECE = 1800  # enough load flows to outweigh the cost of sending them
 
 
 class StochasticSettings(Uncertainty, DumpSettings):
+    """The prices of Table 1, with the settings of the scenarios and of the design."""
+
     fuel_usd_per_mwh: NonNegative
     fuel_efficiency: Efficiency
     maintenance_usd_per_mwh: NonNegative
@@ -27,15 +31,27 @@ class StochasticSettings(Uncertainty, DumpSettings):
     frequency_usd_per_hz: NonNegative
 
 
+class Terms(NamedTuple):
+    """What one hour of each load flow adds to the ``OBJECTIVES``."""
+
+    cost_usd: np.ndarray  # (46)
+    voltage_error_pu: np.ndarray  # (53)
+    step_f_pu: np.ndarray  # (54)
+    loss_kwh: np.ndarray  # (55)
+
+
 @dataclass(frozen=True)
 class ExpectationTask:
-    model: Dumping
+    """The design problem over weighted scenarios and the hours of a night."""
+
+    model: DumpLoadModel
     settings: StochasticSettings
     weights: np.ndarray  # of the scenarios
 
     @classmethod
     def over(cls, scenarios: Scenarios, settings: StochasticSettings) -> "ExpectationTask":
-        return cls(Dumping(scenarios.case, settings, scenarios.states()), settings, scenarios.weights)
+        model = DumpLoadModel(scenarios.case, settings, scenarios.states())
+        return cls(model, settings, scenarios.weights)
 
     @property
     def problem(self) -> partial[Problem]:
@@ -43,7 +59,7 @@ class ExpectationTask:
 
     @property
     def piece(self) -> int:
-        return -(-ROWS_IN_A_PIECE // self.model.states.size)
+        return math.ceil(ROWS_IN_A_PIECE / self.model.states.size)
 
     def score(self, x: np.ndarray) -> Scores:
         solved = self.model.solve_candidates(x)
@@ -51,21 +67,27 @@ class ExpectationTask:
 
     def objectives(self, solved: Solved) -> np.ndarray:
         """Equation (45): cost and loss are summed over the hours, and the two errors are those of the worst hour."""
-        cost, error, step, loss = map(self.hourly, self.in_each_state(solved))
-        return np.column_stack([cost.sum(axis=1), error.max(axis=1), step.max(axis=1), loss.sum(axis=1)])
+        terms = self.terms(solved)
+        cost = self.hourly(terms.cost_usd).sum(axis=1)
+        error = self.hourly(terms.voltage_error_pu).max(axis=1)
+        step = self.hourly(terms.step_f_pu).max(axis=1)
+        loss = self.hourly(terms.loss_kwh).sum(axis=1)
+        return np.column_stack([cost, error, step, loss])
 
-    def in_each_state(self, solved: Solved) -> tuple[np.ndarray, ...]:
-        """Equations (46), (53), (54) and (55), for one hour."""
-        return self._cost(solved.steady), voltage_error(solved.steady), solved.step_f, 1000 * solved.steady.loss_mw
+    def terms(self, solved: Solved) -> Terms:
+        flows = solved.steady
+        return Terms(self._cost(flows), voltage_error(flows), solved.step_f, 1000 * flows.loss_mw)
 
     def hourly(self, values: np.ndarray) -> np.ndarray:
         """Equation (12): the expected value, by candidate and hour."""
-        return (values.reshape(-1, len(self.settings.hourly_shape), len(self.weights)) * self.weights).sum(axis=2)
+        by_scenario = values.reshape(-1, len(self.settings.hourly_shape), len(self.weights))
+        return (by_scenario * self.weights).sum(axis=2)
 
     def _cost(self, flows: BatchResult) -> np.ndarray:
-        s = self.settings
-        emissions = s.emission_tonne_per_mwh * s.emission_usd_per_tonne
-        usd_per_mwh = s.fuel_usd_per_mwh / s.fuel_efficiency + s.maintenance_usd_per_mwh + emissions  # (47) to (49)
-        reactive = s.reactive_cost_share * usd_per_mwh * flows.q_mvar.sum(axis=1)  # (51), in which P cancels
-        frequency = s.frequency_usd_per_hz * abs(flows.f_hz - self.model.case.f_hz)  # (52)
+        prices = self.settings
+        fuel = prices.fuel_usd_per_mwh / prices.fuel_efficiency
+        emissions = prices.emission_tonne_per_mwh * prices.emission_usd_per_tonne
+        usd_per_mwh = fuel + prices.maintenance_usd_per_mwh + emissions  # (47) to (49)
+        reactive = prices.reactive_cost_share * usd_per_mwh * flows.q_mvar.sum(axis=1)  # (51), in which P cancels
+        frequency = prices.frequency_usd_per_hz * abs(flows.f_hz - self.model.case.f_hz)  # (52)
         return usd_per_mwh * flows.p_mw.sum(axis=1) + reactive + frequency

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -12,14 +13,20 @@ from ....cases.model import Case, Dg, Id, Load
 from ....cases.per_unit import Units
 from ....solvers.batch import BatchResult, solve_batch
 from ....solvers.optimisers.problem import Problem
-from ..confirm import Finding, point_of
-from ..limits import Band, Limit, limits_of, unlimited
+from ..confirm import DesignPoint, point_of
+from ..limits import Limit, LimitSettings, limits_of, unlimited, violation
+from ..runner import Scores
 from ..settings import NonNegative, Positive
 
 DUMP_LOAD = "dump load"  # its id in a design
+OBJECTIVES = ("|ΔV1| (pu)", "|Δf| (pu)", "P loss (pu)", "Q loss (pu)")  # of the 2022 paper
+# The columns of a candidate. The bus is given by its position in the case, and the gain by its logarithm.
+BUS, P, Q, LOG_GAIN = range(4)
 
 
-class DumpSettings(Band):
+class DumpSettings(LimitSettings):
+    """The ranges of a design, in pu."""
+
     min_gain_pu: Positive
     max_gain_pu: Positive
     nq_per_mp: Positive
@@ -30,14 +37,18 @@ class DumpSettings(Band):
 
 
 class Design(NamedTuple):
+    """A dump load of P + jQ at a bus, and the mp of every unit."""
+
     bus: Id
     p_pu: float
     q_pu: float
     gain_pu: float
 
     @classmethod
-    def printed(cls, entry: dict[str, Any]) -> "Design":
-        return cls(entry["bus"], *map(float, entry["p_q_gain"]))
+    def printed(cls, entry: Mapping[str, Any]) -> "Design":
+        """The design of an entry in a paper's stored figures."""
+        p_pu, q_pu, gain_pu = entry["p_q_gain"]
+        return cls(entry["bus"], float(p_pu), float(q_pu), float(gain_pu))
 
 
 class States(NamedTuple):
@@ -51,12 +62,23 @@ class States(NamedTuple):
     @classmethod
     def of(cls, case: Case) -> "States":
         """The one state that the case itself gives."""
-        columns = ((table, name) for table in (case.load, case.sgen) for name in ("p_mw", "q_mvar"))
-        return cls(*(np.array([[getattr(row, name) for row in table]], float) for table, name in columns))
+        return cls(
+            load_p_mw=_column(case.load, "p_mw")[None],
+            load_q_mvar=_column(case.load, "q_mvar")[None],
+            sgen_p_mw=_column(case.sgen, "p_mw")[None],
+            sgen_q_mvar=_column(case.sgen, "q_mvar")[None],
+        )
 
     @property
     def size(self) -> int:
         return len(self.load_p_mw)
+
+
+class Gains(NamedTuple):
+    """In pu. The last axis runs over the units."""
+
+    mp: np.ndarray
+    nq: np.ndarray
 
 
 class Solved(NamedTuple):
@@ -64,14 +86,14 @@ class Solved(NamedTuple):
 
     steady: BatchResult
     flat: BatchResult  # the flow from a flat start, whose last unit is the slack
-    step_v: np.ndarray  # |ΔV1| and |Δf| in pu: equations (10) and (9) of the 2022 paper
-    step_f: np.ndarray
+    step_v: np.ndarray  # |ΔV1| in pu: equation (10) of the 2022 paper
+    step_f: np.ndarray  # |Δf| in pu: equation (9)
     seconds: float
 
 
 @dataclass(frozen=True)
-class Dumping:
-    """A candidate is the bus's position, P and Q in pu, and the logarithm of the gain."""
+class DumpLoadModel:
+    """Turns a search's candidates into designs, load flows and cases."""
 
     case: Case
     settings: DumpSettings
@@ -82,88 +104,148 @@ class Dumping:
         return limits_of(self.case, self.settings)
 
     def problem(self, objectives: int) -> partial[Problem]:
-        s = self.settings
-        lower = np.array([0, s.min_dump_p_pu, s.min_dump_q_pu, math.log10(s.min_gain_pu)])
-        upper = np.array([len(self.case.bus) - 1, s.max_dump_p_pu, s.max_dump_q_pu, math.log10(s.max_gain_pu)])
-        return partial(Problem, lower, upper, integers=(0,), objectives=objectives)
+        """The ranges of a candidate's columns, for a search with this many objectives."""
+        settings = self.settings
+        last_bus = len(self.case.bus) - 1
+        lower = np.array([0, settings.min_dump_p_pu, settings.min_dump_q_pu, math.log10(settings.min_gain_pu)])
+        upper = np.array([last_bus, settings.max_dump_p_pu, settings.max_dump_q_pu, math.log10(settings.max_gain_pu)])
+        return partial(Problem, lower, upper, integers=(BUS,), objectives=objectives)
 
     def design(self, x: np.ndarray) -> Design:
-        return Design(self.case.bus[int(x[0])].id, float(x[1]), float(x[2]), float(self._gain(x[3])))
+        """The design that one candidate stands for."""
+        bus = self.case.bus[int(x[BUS])]
+        return Design(bus.id, float(x[P]), float(x[Q]), float(self._gain(x[LOG_GAIN])))
 
     def solve_candidates(self, x: np.ndarray) -> Solved:
-        return self._solve(x[:, 0].astype(int), x[:, 1:3], *self._gains(self._gain(x[:, 3:])))
+        """The load flows of the candidates, which are the rows of ``x``, in every state."""
+        gains = self._gains(self._gain(x[:, [LOG_GAIN]]))
+        return self._solve(x[:, BUS].astype(int), x[:, P], x[:, Q], gains)
 
     def solve(self, design: Design | None) -> Solved:
-        """``None`` is the case as it stands, with its own gains."""
+        """The load flows of one design in every state. ``None`` is the case as it stands, with its own gains."""
         if design is None:
-            return self._solve(np.zeros(1, int), np.zeros((1, 2)), self._units.mp[None], self._units.nq[None])
-        position = np.array([list(self.case.vn_kv).index(design.bus)])
-        return self._solve(position, np.array([[design.p_pu, design.q_pu]]), *self._gains(np.array([[design.gain_pu]])))
+            own_gains = Gains(self._units.mp[None], self._units.nq[None])
+            return self._solve(np.zeros(1, int), np.zeros(1), np.zeros(1), own_gains)
+        position = list(self.case.vn_kv).index(design.bus)
+        gains = self._gains(np.array([[design.gain_pu]]))
+        return self._solve(np.array([position]), np.array([design.p_pu]), np.array([design.q_pu]), gains)
 
     def case_of(self, design: Design, state: int = 0) -> Case:
         """The design in one state, as an ordinary case."""
-        case, (load_p, load_q, sgen_p, sgen_q) = self.case, (array[state] for array in self.states)
-        name = DUMP_LOAD + "'" * sum(str(load.id).startswith(DUMP_LOAD) for load in case.load)
+        case = self.case
+        states = self.states
+        name = DUMP_LOAD
+        for load in case.load:
+            if str(load.id).startswith(DUMP_LOAD):  # the case is itself a design, and ids must differ
+                name += "'"
         dump = Load(id=name, bus=design.bus, p_mw=design.p_pu * case.base_mva, q_mvar=design.q_pu * case.base_mva)
-        mp, nq = self._gains(np.array(design.gain_pu))
+        loads = _with_columns(case.load, p_mw=states.load_p_mw[state], q_mvar=states.load_q_mvar[state])
+        gains = self._gains(np.array(design.gain_pu))
         return replace(
             case,
             name=f"{case.name}-design",
             title=f"{case.title or case.name}, with a dump load",
-            load=(*_with(case.load, p_mw=load_p, q_mvar=load_q), dump),
-            sgen=_with(case.sgen, p_mw=sgen_p, q_mvar=sgen_q),
-            dg=_with(case.dg, mp_pu=mp, nq_pu=nq),
+            load=(*loads, dump),
+            sgen=_with_columns(case.sgen, p_mw=states.sgen_p_mw[state], q_mvar=states.sgen_q_mvar[state]),
+            dg=_with_columns(case.dg, mp_pu=gains.mp, nq_pu=gains.nq),
         )
 
-    def findings(self, label: str, case: Case, solved: Solved, state: int = 0) -> tuple[Finding, Finding]:
-        """The two load flows behind a design's figures in one state, of which ``case`` is the case."""
+    def steady_point(self, label: str, case: Case, solved: Solved, state: int = 0) -> DesignPoint:
+        """A design's steady state in one state, of which ``case`` is the case."""
+        return DesignPoint(label, case, point_of(case, solved.steady, state), self.limits)
+
+    def first_step_point(self, label: str, case: Case, solved: Solved, state: int = 0) -> DesignPoint:
+        """The load flow behind a design's |ΔV1| and |Δf| in one state, of which ``case`` is the case."""
         flat = _flat_start_case(case, self._units)
-        return (
-            Finding(label, case, point_of(case, solved.steady, state), self.limits),
-            Finding(f"{label}, first step", flat, point_of(flat, solved.flat, state)),
-        )
+        return DesignPoint(f"{label}, first step", flat, point_of(flat, solved.flat, state))
 
     @cached_property
     def _units(self) -> Units:
         return self.case.per_unit().dg
 
     @cached_property
-    def _wired(self) -> tuple[Case, Case]:
-        """For the steady and the flat flow: an idle dump load at every bus, so that one batch holds any candidates."""
-        idle = (Load(id=f"{DUMP_LOAD} {bus.id}", bus=bus.id) for bus in self.case.bus)
-        case = replace(self.case, load=(*self.case.load, *idle))
-        return unlimited(case), _flat_start_case(case, self._units)
+    def _dump_load_everywhere(self) -> Case:
+        """The case with an idle dump load at every bus, so that one batch holds any candidates."""
+        idle = [Load(id=f"{DUMP_LOAD} {bus.id}", bus=bus.id) for bus in self.case.bus]
+        return replace(self.case, load=(*self.case.load, *idle))
+
+    @cached_property
+    def _steady_case(self) -> Case:
+        return unlimited(self._dump_load_everywhere)
+
+    @cached_property
+    def _flat_case(self) -> Case:
+        return _flat_start_case(self._dump_load_everywhere, self._units)
 
     def _gain(self, logarithm: np.ndarray) -> np.ndarray:
         return np.clip(10**logarithm, self.settings.min_gain_pu, self.settings.max_gain_pu)
 
-    def _gains(self, gain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mp, nq = self._units.mp, self._units.nq
-        return np.where(np.isinf(mp), mp, gain), np.where(np.isinf(nq), nq, gain * self.settings.nq_per_mp)
+    def _gains(self, gain: np.ndarray) -> Gains:
+        """Every unit takes the design's gain, but an infinite gain, which fixes an output, is kept."""
+        mp = np.where(np.isinf(self._units.mp), np.inf, gain)
+        nq = np.where(np.isinf(self._units.nq), np.inf, gain * self.settings.nq_per_mp)
+        return Gains(mp, nq)
 
-    def _solve(self, position: np.ndarray, size_pu: np.ndarray, mp: np.ndarray, nq: np.ndarray) -> Solved:
-        base, states = self.case.base_mva, self.states
-        each_state = partial(np.repeat, repeats=states.size, axis=0)
-        given: dict[str, Any] = {
-            "load_p_mw": self._with_dump(states.load_p_mw, position, size_pu[:, 0] * base),
-            "load_q_mvar": self._with_dump(states.load_q_mvar, position, size_pu[:, 1] * base),
-            "sgen_p_mw": np.tile(states.sgen_p_mw, (len(position), 1)),
-            "sgen_q_mvar": np.tile(states.sgen_q_mvar, (len(position), 1)),
-        }
-        outputs = each_state(np.column_stack([_at_flat_start(self._units, mp, nq) * base, np.zeros(len(mp))]))
+    def _solve(self, position: np.ndarray, p_pu: np.ndarray, q_pu: np.ndarray, gains: Gains) -> Solved:
+        """Each argument has a row for each candidate."""
+        base = self.case.base_mva
+        states = self.states
+        candidates = len(position)
+        in_each_state = partial(np.repeat, repeats=states.size, axis=0)
+        solve = partial(
+            solve_batch,
+            load_p_mw=self._loads_with_dump(states.load_p_mw, position, p_pu * base),
+            load_q_mvar=self._loads_with_dump(states.load_q_mvar, position, q_pu * base),
+            sgen_p_mw=np.tile(states.sgen_p_mw, (candidates, 1)),
+            sgen_q_mvar=np.tile(states.sgen_q_mvar, (candidates, 1)),
+        )
+        slack_output = np.zeros(candidates)
+        outputs = in_each_state(np.column_stack([_outputs_at_flat_start(self._units, gains) * base, slack_output]))
+
         start = time.perf_counter()
-        steady = solve_batch(self._wired[0], **given, mp_pu=each_state(mp), nq_pu=each_state(nq), currents=True)
-        flat = solve_batch(self._wired[1], **given, p0_mw=np.real(outputs), q0_mvar=np.imag(outputs))
+        steady = solve(self._steady_case, mp_pu=in_each_state(gains.mp), nq_pu=in_each_state(gains.nq), currents=True)
+        flat = solve(self._flat_case, p0_mw=np.real(outputs), q0_mvar=np.imag(outputs))
         seconds = time.perf_counter() - start
-        step_v = each_state(_combined(nq)) * abs(flat.q_mvar[:, -1]) / base
-        return Solved(steady, flat, step_v, each_state(_combined(mp)) * abs(flat.p_mw[:, -1]) / base, seconds)
 
-    def _with_dump(self, loads: np.ndarray, position: np.ndarray, size: np.ndarray) -> np.ndarray:
-        states, count = loads.shape
-        table = np.zeros((len(position), states, count + len(self.case.bus)))
-        table[:, :, :count] = loads
-        table[np.arange(len(position)), :, count + position] = size[:, None]
-        return table.reshape(-1, table.shape[2])
+        step_v = in_each_state(_combined(gains.nq)) * abs(flat.q_mvar[:, -1]) / base
+        step_f = in_each_state(_combined(gains.mp)) * abs(flat.p_mw[:, -1]) / base
+        return Solved(steady, flat, step_v, step_f, seconds)
+
+    def _loads_with_dump(self, loads: np.ndarray, position: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """The load table of ``_dump_load_everywhere``, with a row for each candidate in each state."""
+        states, own_loads = loads.shape
+        candidates = len(position)
+        table = np.zeros((candidates, states, own_loads + len(self.case.bus)))
+        table[:, :, :own_loads] = loads
+        table[np.arange(candidates), :, own_loads + position] = size[:, None]
+        return table.reshape(candidates * states, -1)
+
+
+@dataclass(frozen=True)
+class DumpLoadTask:
+    """The problem of Kreishan and Zobaa (2022), section III.B: equations (39) to (49)."""
+
+    model: DumpLoadModel
+    piece: int = 25
+
+    @property
+    def problem(self) -> partial[Problem]:
+        return self.model.problem(len(OBJECTIVES))
+
+    def score(self, x: np.ndarray) -> Scores:
+        solved = self.model.solve_candidates(x)
+        return Scores(self.objectives(solved), violation(self.model.limits, solved.steady, len(x)), solved.seconds)
+
+    def objectives(self, solved: Solved) -> np.ndarray:
+        """The ``OBJECTIVES``, with a row for each candidate."""
+        flows = solved.steady
+        base = self.model.case.base_mva
+        return np.column_stack([solved.step_v, solved.step_f, flows.loss_mw / base, flows.loss_mvar / base])
+
+    def figures(self, solved: Solved) -> list[float]:
+        """One design's objectives, largest voltage error and steady frequency, as in Table III."""
+        f_pu = solved.steady.f_hz[0] / self.model.case.f_hz
+        return [*self.objectives(solved)[0], voltage_error(solved.steady)[0], f_pu]
 
 
 def voltage_error(flows: BatchResult) -> np.ndarray:
@@ -173,17 +255,19 @@ def voltage_error(flows: BatchResult) -> np.ndarray:
 
 def _flat_start_case(case: Case, units: Units) -> Case:
     """Each unit keeps the output that 1 pu and nominal frequency give it, and a slack takes up the rest."""
-    mp, nq = (np.array([getattr(unit, gain) for unit in case.dg]) for gain in ("mp_pu", "nq_pu"))
-    outputs = _at_flat_start(units, mp, nq) * case.base_mva
-    fixed = replace(case, dg=_with(case.dg, p0_mw=np.real(outputs), q0_mvar=np.imag(outputs)))
+    gains = Gains(_column(case.dg, "mp_pu"), _column(case.dg, "nq_pu"))
+    outputs = _outputs_at_flat_start(units, gains) * case.base_mva
+    fixed = replace(case, dg=_with_columns(case.dg, p0_mw=np.real(outputs), q0_mvar=np.imag(outputs)))
     fixed = fixed.without_limits().with_rows("dg", mp_pu=math.inf, nq_pu=math.inf)
     slack = Dg(id="slack of the first step", bus=case.reference_bus, mp_pu=0.0, nq_pu=0.0)
     return replace(fixed, dg=(*fixed.dg, slack), q_droop_voltage="local")
 
 
-def _at_flat_start(units: Units, mp: np.ndarray, nq: np.ndarray) -> np.ndarray:
+def _outputs_at_flat_start(units: Units, gains: Gains) -> np.ndarray:
     # A gain of 0 names no output, so such a unit starts from its set point.
-    return replace(units, mp=np.where(mp > 0, mp, np.inf), nq=np.where(nq > 0, nq, np.inf)).power(np.ones(1), 1.0)
+    mp = np.where(gains.mp > 0, gains.mp, np.inf)
+    nq = np.where(gains.nq > 0, gains.nq, np.inf)
+    return replace(units, mp=mp, nq=nq).power(np.ones(1), 1.0)
 
 
 def _combined(gains: np.ndarray) -> np.ndarray:
@@ -192,5 +276,14 @@ def _combined(gains: np.ndarray) -> np.ndarray:
         return 1 / (1 / gains).sum(axis=1)
 
 
-def _with(rows: tuple[Any, ...], **columns: np.ndarray) -> tuple[Any, ...]:
-    return tuple(replace(row, **{name: float(x[k]) for name, x in columns.items()}) for k, row in enumerate(rows))
+def _column(rows: tuple[Any, ...], name: str) -> np.ndarray:
+    return np.array([getattr(row, name) for row in rows], dtype=float)
+
+
+def _with_columns(rows: tuple[Any, ...], **columns: np.ndarray) -> tuple[Any, ...]:
+    """The rows of a case's table, with some columns replaced."""
+    changed = []
+    for k, row in enumerate(rows):
+        cells = {name: float(values[k]) for name, values in columns.items()}
+        changed.append(replace(row, **cells))
+    return tuple(changed)

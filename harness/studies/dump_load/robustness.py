@@ -8,15 +8,18 @@ import numpy as np
 
 from ...document import Figure, Section, Series, Table
 from ...execution.workers import Map
-from .model import Design, Dumping, DumpSettings
+from .model import Design, DumpLoadModel, DumpSettings
 from .scenarios import Scenarios
 
-ROWS_IN_A_PIECE = 7000
+ROWS_IN_A_PIECE = 7000  # load flows in one task of a worker
 UNSOLVED = "no solution"
+Z_95 = 1.96  # the normal quantile of a 95 % interval
 
 
 @dataclass(frozen=True)
 class Robustness:
+    """Where a design breaks its limits."""
+
     broken: dict[str, np.ndarray]  # for each limit, hours × scenarios
     load_flow_seconds: float
 
@@ -35,29 +38,46 @@ class Robustness:
 
 
 def robustness(design: Design, scenarios: Scenarios, settings: DumpSettings, spread: Map = map) -> Robustness:
-    size = -(-ROWS_IN_A_PIECE // len(scenarios.uncertainty.hourly_shape))
+    """Solves a design in every scenario and hour.
+
+    Args:
+        design: The dump load and the gain.
+        scenarios: All that were drawn.
+        settings: They give the limits.
+        spread: The workers' ``map``.
+
+    Returns:
+        The scenarios and hours in which each limit is broken.
+    """
+    size = math.ceil(ROWS_IN_A_PIECE / len(scenarios.uncertainty.hourly_shape))
     pieces = (scenarios[first : first + size] for first in range(0, len(scenarios), size))
-    parts = list(spread(partial(_tried, design, settings), pieces))
-    broken = {name: np.hstack([part.broken[name] for part in parts]) for name in parts[0].broken}
+    parts = list(spread(partial(_try_design, design, settings), pieces))
+    broken = {}
+    for name in parts[0].broken:
+        broken[name] = np.hstack([part.broken[name] for part in parts])
     return Robustness(broken, sum(part.load_flow_seconds for part in parts))
 
 
-def _tried(design: Design, settings: DumpSettings, scenarios: Scenarios) -> Robustness:
-    model = Dumping(scenarios.case, settings, scenarios.states())
+def _try_design(design: Design, settings: DumpSettings, scenarios: Scenarios) -> Robustness:
+    model = DumpLoadModel(scenarios.case, settings, scenarios.states())
     solved = model.solve(design)
     flows = solved.steady
     broken = {limit.name: limit.is_broken(flows) & flows.converged for limit in model.limits}
     broken[UNSOLVED] = ~flows.converged
-    return Robustness({name: rows.reshape(-1, len(scenarios)) for name, rows in broken.items()}, solved.seconds)
+    by_hour = {name: rows.reshape(-1, len(scenarios)) for name, rows in broken.items()}
+    return Robustness(by_hour, solved.seconds)
 
 
-def wilson_interval(count: int, trials: int, z: float = 1.96) -> tuple[float, float]:
+def wilson_interval(count: int, trials: int) -> tuple[float, float]:
     """The 95 % interval of a share, which stays sound when the count is 0."""
-    centre, half = count + z**2 / 2, z * math.sqrt(count * (trials - count) / trials + z**2 / 4)
-    return max(centre - half, 0) / (trials + z**2), min((centre + half) / (trials + z**2), 1)
+    centre = count + Z_95**2 / 2
+    half_width = Z_95 * math.sqrt(count * (trials - count) / trials + Z_95**2 / 4)
+    scale = trials + Z_95**2
+    return max(centre - half_width, 0) / scale, min((centre + half_width) / scale, 1)
 
 
 def robustness_section(found: Robustness) -> Section:
+    """The report's table of the limits that are broken, and in which hours."""
     hours, trials = found.any_limit.shape
     rows = []
     for name, broken in {"any limit": found.any_limit, **found.broken}.items():
@@ -66,10 +86,13 @@ def robustness_section(found: Robustness) -> Section:
         rows.append((name, count, 100 * count / trials, 100 * low, 100 * high, 100 * broken.mean()))
     columns = ["Limit", "Scenarios", "Scenarios (%)", "95 % from", "95 % to", "Scenario-hours (%)"]
     table = Table("robustness", f"Limits broken in all {trials:,} scenarios", columns, rows)
-    series = [Series("any limit", [str(hour + 1) for hour in range(hours)], 100 * found.any_limit.mean(axis=1), "bars")]
     text = (
         "The search sees only the most probable scenarios, whose loads lie nearest the mean. This trial goes beyond "
         "the paper. Its load flows are the batch solver's, and are not confirmed one by one."
     )
-    figure = Figure("robustness", "Scenarios that break a limit", "Hour", "Scenarios (%)", series)
-    return Section("The design in every scenario", [text], [table], [figure] if found.count else [])
+    figures = []
+    if found.count:
+        hour_names = [str(hour + 1) for hour in range(hours)]
+        bars = Series("any limit", hour_names, 100 * found.any_limit.mean(axis=1), "bars")
+        figures.append(Figure("robustness", "Scenarios that break a limit", "Hour", "Scenarios (%)", [bars]))
+    return Section("The design in every scenario", [text], [table], figures)

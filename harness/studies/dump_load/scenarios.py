@@ -17,6 +17,8 @@ LOAD_LEVELS = 15  # each half a standard deviation wide
 
 
 class Uncertainty(Settings):
+    """How wind and load vary, and how many scenarios are drawn and kept."""
+
     scenarios: Annotated[int, Field(ge=1, le=100_000)]
     kept_scenarios: Annotated[int, Field(ge=1, le=1000)]
     hourly_shape: Annotated[list[Positive], Field(min_length=1, max_length=168)]
@@ -46,27 +48,33 @@ class Wheel(NamedTuple):
     probability: np.ndarray
 
     def spin(self, shape: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+        """Draws an array of slots."""
         return random.choice(len(self.value), shape, p=self.probability).astype(np.uint8)
 
 
-def wind_wheel(u: Uncertainty) -> Wheel:
-    shape = (u.wind_deviation_m_s / u.wind_mean_m_s) ** -1.086  # (4)
-    scale = u.wind_mean_m_s / math.gamma(1 + 1 / shape)  # (5)
+def wind_wheel(settings: Uncertainty) -> Wheel:
+    """A turbine's output in each state of a Weibull wind."""
+    shape = (settings.wind_deviation_m_s / settings.wind_mean_m_s) ** -1.086  # (4)
+    scale = settings.wind_mean_m_s / math.gamma(1 + 1 / shape)  # (5)
     edges = np.arange(WIND_STATES + 1.0)
     with np.errstate(over="ignore"):
         probability = -np.diff(np.exp(-((edges / scale) ** shape)))  # (3), (6)
-    return Wheel(turbine_output(edges[:-1] + 0.5, u), probability / probability.sum())  # (8)
+    mid_speeds = edges[:-1] + 0.5
+    return Wheel(turbine_output(mid_speeds, settings), probability / probability.sum())  # (8)
 
 
-def turbine_output(speed: np.ndarray, u: Uncertainty) -> np.ndarray:
+def turbine_output(speed: np.ndarray, settings: Uncertainty) -> np.ndarray:
     """Equation (7), as a share of the rated power."""
-    return np.clip((speed - u.cut_in_m_s) / (u.rated_m_s - u.cut_in_m_s), 0, 1) * (speed < u.cut_out_m_s)
+    ramp = (speed - settings.cut_in_m_s) / (settings.rated_m_s - settings.cut_in_m_s)
+    return np.where(speed < settings.cut_out_m_s, np.clip(ramp, 0, 1), 0)
 
 
-def load_wheel(u: Uncertainty) -> Wheel:
+def load_wheel(settings: Uncertainty) -> Wheel:
+    """The levels of a load that follows a normal distribution."""
     edges = (np.arange(LOAD_LEVELS + 1) - LOAD_LEVELS / 2) / 2  # in standard deviations
     probability = np.diff([math.erf(z / math.sqrt(2)) for z in edges])
-    return Wheel(1 + u.load_deviation * (edges[:-1] + 0.25), probability / probability.sum())
+    mid_levels = edges[:-1] + 0.25
+    return Wheel(1 + settings.load_deviation * mid_levels, probability / probability.sum())
 
 
 @dataclass(frozen=True)
@@ -79,11 +87,17 @@ class Scenarios:
     wind_slot: np.ndarray
 
     @classmethod
-    def drawn(cls, case: Case, u: Uncertainty, random: np.random.Generator) -> "Scenarios":
+    def drawn(cls, case: Case, settings: Uncertainty, random: np.random.Generator) -> "Scenarios":
+        """Draws ``settings.scenarios`` scenarios for a case.
+
+        Raises:
+            InputError: If the case has an ``impedance_load``.
+        """
         if case.impedance_load:
             raise InputError(f"{case.name}: scenarios cannot vary an impedance_load; give it as a load with alpha = 2")
-        loads = load_wheel(u).spin((u.scenarios, 2 * len(case.load)), random)
-        return cls(case, u, loads, wind_wheel(u).spin((u.scenarios, len(case.sgen)), random))
+        load_slot = load_wheel(settings).spin((settings.scenarios, 2 * len(case.load)), random)
+        wind_slot = wind_wheel(settings).spin((settings.scenarios, len(case.sgen)), random)
+        return cls(case, settings, load_slot, wind_slot)
 
     def __len__(self) -> int:
         return len(self.load_slot)
@@ -93,8 +107,9 @@ class Scenarios:
 
     @property
     def log_probability(self) -> np.ndarray:
-        """The product itself underflows for a few hundred loads."""
-        loads, wind = load_wheel(self.uncertainty).probability, wind_wheel(self.uncertainty).probability
+        """Of each scenario. The probability itself underflows for a few hundred loads."""
+        loads = load_wheel(self.uncertainty).probability
+        wind = wind_wheel(self.uncertainty).probability
         return np.log(loads[self.load_slot]).sum(axis=1) + np.log(wind[self.wind_slot]).sum(axis=1)
 
     @property
@@ -105,6 +120,7 @@ class Scenarios:
 
     @property
     def wind(self) -> np.ndarray:
+        """Each site's output as a share of its rated power: scenarios × sites."""
         return wind_wheel(self.uncertainty).value[self.wind_slot]
 
     def reduced(self) -> "Scenarios":
@@ -115,9 +131,14 @@ class Scenarios:
 
     def states(self) -> States:
         """Every scenario in the first hour, then every scenario in the second, and so on."""
-        u, peak = self.uncertainty, States.of(self.case)
-        p, q = np.hsplit(load_wheel(u).value[self.load_slot], 2)
-        shares = u.load_level * np.array(u.hourly_shape)
-        loads = (np.vstack([share * x for share in shares]) for x in (p * peak.load_p_mw, q * peak.load_q_mvar))
-        wind = (np.tile(self.wind * rated, (len(shares), 1)) for rated in (peak.sgen_p_mw, peak.sgen_q_mvar))
-        return States(*loads, *wind)
+        settings = self.uncertainty
+        peak = States.of(self.case)
+        p_level, q_level = np.hsplit(load_wheel(settings).value[self.load_slot], 2)
+        hourly_shares = settings.load_level * np.array(settings.hourly_shape)
+        hours = len(hourly_shares)
+        return States(
+            load_p_mw=np.vstack([share * (p_level * peak.load_p_mw) for share in hourly_shares]),
+            load_q_mvar=np.vstack([share * (q_level * peak.load_q_mvar) for share in hourly_shares]),
+            sgen_p_mw=np.tile(self.wind * peak.sgen_p_mw, (hours, 1)),
+            sgen_q_mvar=np.tile(self.wind * peak.sgen_q_mvar, (hours, 1)),
+        )

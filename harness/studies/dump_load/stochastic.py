@@ -8,16 +8,16 @@ import numpy as np
 from ....solvers.optimisers.ant_colony import ant_colony
 from ....solvers.optimisers.problem import Outcome
 from ...document import document
-from ..confirm import Confirmation, Finding, confirmation_section, refusal
+from ..confirm import Confirmation, DesignPoint, confirmation_section, why_unconfirmed
 from ..limits import breaches
-from ..report_parts import shortfall
+from ..report_parts import why_infeasible
 from ..result import StudyResult
 from ..runner import Runner
 from ..settings import Choices, read_setup
 from . import stochastic_report as report
 from .expectation import ExpectationTask, StochasticSettings
 from .model import Design
-from .rivals import METHODS, compare_methods, comparison_section
+from .optimiser_comparison import METHODS, compare_methods, comparison_section
 from .robustness import robustness, robustness_section
 from .scenarios import Scenarios
 from .stochastic_report import NAME, Stage
@@ -54,17 +54,17 @@ def stochastic_dump_load(
         return StudyResult(document(f"study {NAME}", TITLE, False, f"There is no design: {problem}.", sections))
 
     trial = robustness(design, drawn, setup.settings, runner.spread)
-    heats = compare_methods(task, run, range(seed, seed + compare_seeds), runner) if compare_seeds else []
+    compared = compare_methods(task, run, range(seed, seed + compare_seeds), runner) if compare_seeds else []
     sections = [report.design_section(task, setup, run.outcome), robustness_section(trial)]
-    sections += [comparison_section(heats)] if heats else []
-    load_flows = sum(part.load_flow_seconds for part in (run, trial, *(heat.run for heat in heats[1:])))
+    sections += [comparison_section(compared)] if compared else []
+    load_flows = sum(part.load_flow_seconds for part in (run, trial, *(entry.run for entry in compared[1:])))
     stages.append(Stage("the whole study", time.perf_counter() - start, load_flows))
     sections += [report.time_section(stages, setup), *closing]
     summary = design._asdict() | {"objectives": run.outcome.f, "scenarios_breaking_a_limit": trial.count}
     results = document(
         f"study {NAME}", TITLE, True, report.headline(design, run.outcome, trial), sections, design=summary
     )
-    steady = (x.finding for x in confirmations if x.finding.by_reference and x.finding.limits)
+    steady = (x.checked for x in confirmations if x.checked.by_reference and x.checked.limits)
     return StudyResult(results, {finding.label: finding.case for finding in steady})
 
 
@@ -74,12 +74,12 @@ def _confirmed(
     """The confirmations, and the reason if there is no design to report."""
     design = task.model.design(outcome.x)
     if not outcome.is_feasible:
-        return [], shortfall(outcome, breaches(task.model.limits, task.model.solve(design).steady))
+        return [], why_infeasible(outcome, breaches(task.model.limits, task.model.solve(design).steady))
     confirmations = runner.confirm(_findings(task, design, confirm_all))
-    return confirmations, refusal(confirmations)
+    return confirmations, why_unconfirmed(confirmations)
 
 
-def _findings(task: ExpectationTask, design: Design, confirm_all: bool) -> list[Finding]:
+def _findings(task: ExpectationTask, design: Design, confirm_all: bool) -> list[DesignPoint]:
     """Every state is certified. pandapower solves the first, and each that comes nearest to a limit."""
     model, findings = task.model, []
     solved = model.solve(design)
@@ -89,7 +89,8 @@ def _findings(task: ExpectationTask, design: Design, confirm_all: bool) -> list[
         case = model.case_of(design, state)
         case = replace(case, title=f"{case.title}: hour {hour}, scenario {scenario}")
         label = f"design-hour-{hour}-scenario-{scenario}.toml" if state else "design.toml"
-        steady, flat = model.findings(label, case, solved, state)
+        steady = model.steady_point(label, case, solved, state)
+        flat = model.first_step_point(label, case, solved, state)
         findings.append(replace(steady, by_reference=confirm_all or state in decisive))
         findings.append(replace(flat, by_reference=confirm_all))
     return findings

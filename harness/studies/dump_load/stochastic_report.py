@@ -10,9 +10,10 @@ from ....solvers.optimisers.problem import Outcome
 from ...document import Figure, Section, Series, Table
 from ..confirm import Confirmation
 from ..limits import breaches
-from ..report_parts import bus_axis, front_figure, front_table, relation
+from ..report_parts import bus_axis
 from ..settings import Setup
 from .expectation import OBJECTIVES, ExpectationTask, StochasticSettings
+from .front import front_figure, front_table, relation
 from .model import Design, Solved
 from .robustness import Robustness
 from .scenarios import Scenarios
@@ -38,7 +39,7 @@ def headline(design: Design, outcome: Outcome, trial: Robustness) -> str:
 def coverage(confirmations: Sequence[Confirmation]) -> str:
     return (
         f"The certificate checks all {len(confirmations)} load flows behind the design's figures, and pandapower "
-        f"solves {sum(x.finding.by_reference for x in confirmations)} of them. These include each that comes nearest "
+        f"solves {sum(x.checked.by_reference for x in confirmations)} of them. These include each that comes nearest "
         "to a limit, and design.toml, which is the most probable scenario in the first hour."
     )
 
@@ -84,7 +85,7 @@ def _rows(task: ExpectationTask, setup: Setup[StochasticSettings], outcome: Outc
 def _state_table(task: ExpectationTask, solved: Solved) -> Table:
     hour, scenario = np.divmod(np.arange(task.model.states.size), len(task.weights))
     flows = solved.steady
-    cells = hour + 1, scenario + 1, task.weights[scenario], *task.in_each_state(solved), flows.f_hz
+    cells = hour + 1, scenario + 1, task.weights[scenario], *task.terms(solved), flows.f_hz
     columns = ["Hour", "Scenario", "Weight", *OBJECTIVES, "f (Hz)"]
     return Table("states", "The design in each kept scenario", columns, list(zip(*cells, strict=True)), "", False)
 

@@ -10,16 +10,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ....cases.model import Case
-from ....cases.point import OperatingPoint
 from ....solvers.batch import BatchResult, solve_batch
 from ....solvers.optimisers.problem import Problem
-from ..confirm import point_of
-from ..limits import Band, Limit, limits_of, violation
+from ..limits import Limit, LimitSettings, limits_of, violation
 from ..runner import Scores
 from ..settings import Positive
 
 
-class SitingSettings(Band):
+class SitingSettings(LimitSettings):
+    """The ranges of the units' settings, and the load levels as shares of the case's load."""
+
     min_v0_pu: Positive
     max_v0_pu: Positive
     min_mp_pu: Positive
@@ -36,11 +36,12 @@ class SitingSettings(Band):
 
 
 def percent(level: float) -> str:
+    """A load level as it stands in labels and file names."""
     return f"{100 * level:g}"
 
 
-class Choice(NamedTuple):
-    """Each array is candidates × units."""
+class UnitSettings(NamedTuple):
+    """What candidates stand for. Each array is candidates × units."""
 
     mp_pu: np.ndarray
     nq_pu: np.ndarray
@@ -64,74 +65,96 @@ class PlacementTask:
 
     @property
     def problem(self) -> partial[Problem]:
-        s, units = self.settings, len(self.case.dg)
-        ranges = np.log10([(s.min_mp_pu, s.max_mp_pu), (s.min_nq_pu, s.max_nq_pu)]).tolist()
-        ranges += [(s.min_v0_pu, s.max_v0_pu)] * self.moves_voltages + [(0, len(self.case.bus) - 1)] * self.moves_sites
+        settings = self.settings
+        units = len(self.case.dg)
+        ranges = [
+            np.log10([settings.min_mp_pu, settings.max_mp_pu]),
+            np.log10([settings.min_nq_pu, settings.max_nq_pu]),
+        ]
+        integers = ()
+        if self.moves_voltages:
+            ranges.append(np.array([settings.min_v0_pu, settings.max_v0_pu]))
+        if self.moves_sites:
+            first_site = len(ranges) * units
+            integers = tuple(range(first_site, first_site + units))
+            ranges.append(np.array([0, len(self.case.bus) - 1]))
         lower, upper = np.repeat(ranges, units, axis=0).T
-        return partial(Problem, lower, upper, integers=tuple(range(len(lower) - units * self.moves_sites, len(lower))))
+        return partial(Problem, lower, upper, integers=integers)
 
     def score(self, x: np.ndarray) -> Scores:
         """The loss in kW: one term of F1, equation (2)."""
-        choice, start = self._choice(x), time.perf_counter()
-        flows = self._solve(choice)
+        chosen = self._unit_settings(x)
+        start = time.perf_counter()
+        flows = self._solve(chosen)
         seconds = time.perf_counter() - start
         broken = violation(self.limits, flows, len(x))
         if self.moves_sites:
-            broken += (np.diff(np.sort(choice.position), axis=1) == 0).sum(axis=1)
+            shares_a_bus = np.diff(np.sort(chosen.position), axis=1) == 0
+            broken += shares_a_bus.sum(axis=1)
         return Scores(1000 * flows.loss_mw[:, None], broken, seconds)
 
     def solve(self, x: np.ndarray) -> BatchResult:
-        return self._solve(self._choice(x[None]))
+        """The load flow of one candidate."""
+        return self._solve(self._unit_settings(x[None]))
 
-    def design(self, x: np.ndarray) -> tuple[Case, OperatingPoint]:
-        """One candidate as an ordinary case, with the operating point that the search saw."""
-        columns = (column[0].tolist() for column in self._choice(x[None]))
-        units = (
-            replace(unit, mp_pu=mp, nq_pu=nq, v0_pu=v0, bus=self.case.bus[position].id)
-            for unit, mp, nq, v0, position in zip(self.case.dg, *columns, strict=True)
-        )
-        case = replace(self.case, dg=tuple(units))
-        return case, point_of(case, self.solve(x))
+    def case_of(self, x: np.ndarray) -> Case:
+        """One candidate as an ordinary case."""
+        chosen = self._unit_settings(x[None])
+        units = [
+            replace(
+                unit,
+                mp_pu=float(chosen.mp_pu[0, k]),
+                nq_pu=float(chosen.nq_pu[0, k]),
+                v0_pu=float(chosen.v0_pu[0, k]),
+                bus=self.case.bus[chosen.position[0, k]].id,
+            )
+            for k, unit in enumerate(self.case.dg)
+        ]
+        return replace(self.case, dg=tuple(units))
 
-    def _choice(self, x: np.ndarray) -> Choice:
-        s, (mp, nq, *rest) = self.settings, np.hsplit(x, x.shape[1] // len(self.case.dg))
-        v0, position = self._own
-        return Choice(
-            np.clip(10**mp, s.min_mp_pu, s.max_mp_pu),
-            np.clip(10**nq, s.min_nq_pu, s.max_nq_pu),
-            rest[0] if self.moves_voltages else np.broadcast_to(v0, mp.shape),
-            rest[-1].astype(int) if self.moves_sites else np.broadcast_to(position, mp.shape),
-        )
+    def _unit_settings(self, x: np.ndarray) -> UnitSettings:
+        settings = self.settings
+        units = self.case.dg
+        blocks = np.hsplit(x, x.shape[1] // len(units))
+        mp_pu = np.clip(10 ** blocks[0], settings.min_mp_pu, settings.max_mp_pu)
+        nq_pu = np.clip(10 ** blocks[1], settings.min_nq_pu, settings.max_nq_pu)
+        v0_pu = np.broadcast_to([unit.v0_pu for unit in units], mp_pu.shape)
+        position = np.broadcast_to(self._own_positions, mp_pu.shape)
+        if self.moves_voltages:
+            v0_pu = blocks[2]
+        if self.moves_sites:
+            position = blocks[-1].astype(int)
+        return UnitSettings(mp_pu, nq_pu, v0_pu, position)
 
     @cached_property
-    def _own(self) -> tuple[np.ndarray, np.ndarray]:
+    def _own_positions(self) -> list[int]:
         buses = list(self.case.vn_kv)
-        return np.array([g.v0_pu for g in self.case.dg]), np.array([buses.index(g.bus) for g in self.case.dg])
+        return [buses.index(unit.bus) for unit in self.case.dg]
 
-    def _solve(self, choice: Choice) -> BatchResult:
+    def _solve(self, chosen: UnitSettings) -> BatchResult:
         if not self.moves_sites:
-            return solve_batch(self.case, mp_pu=choice.mp_pu, nq_pu=choice.nq_pu, v0_pu=choice.v0_pu, currents=True)
-        rows = np.arange(len(choice.position))[:, None]
-        used = rows, np.arange(len(self.case.dg)) * len(self.case.bus) + choice.position
+            return solve_batch(self.case, mp_pu=chosen.mp_pu, nq_pu=chosen.nq_pu, v0_pu=chosen.v0_pu, currents=True)
+        rows = np.arange(len(chosen.position))[:, None]
+        used = np.arange(len(self.case.dg)) * len(self.case.bus) + chosen.position  # the copies that run
 
-        def wired(values: np.ndarray | list[float], idle: float) -> np.ndarray:
-            table = np.full((len(rows), len(self._everywhere.dg)), idle)
-            table[used] = values
+        def for_all_copies(values: np.ndarray | list[float], idle: float) -> np.ndarray:
+            table = np.full((len(rows), len(self._units_everywhere.dg)), idle)
+            table[rows, used] = values
             return table
 
         flows = solve_batch(
-            self._everywhere,
-            mp_pu=wired(choice.mp_pu, math.inf),
-            nq_pu=wired(choice.nq_pu, math.inf),
-            v0_pu=wired(choice.v0_pu, 1.0),
-            p0_mw=wired([unit.p0_mw for unit in self.case.dg], 0.0),
-            q0_mvar=wired([unit.q0_mvar for unit in self.case.dg], 0.0),
+            self._units_everywhere,
+            mp_pu=for_all_copies(chosen.mp_pu, math.inf),
+            nq_pu=for_all_copies(chosen.nq_pu, math.inf),
+            v0_pu=for_all_copies(chosen.v0_pu, 1.0),
+            p0_mw=for_all_copies([unit.p0_mw for unit in self.case.dg], 0.0),
+            q0_mvar=for_all_copies([unit.q0_mvar for unit in self.case.dg], 0.0),
             currents=True,
         )
-        return replace(flows, p_mw=flows.p_mw[used], q_mvar=flows.q_mvar[used])
+        return replace(flows, p_mw=flows.p_mw[rows, used], q_mvar=flows.q_mvar[rows, used])
 
     @cached_property
-    def _everywhere(self) -> Case:
+    def _units_everywhere(self) -> Case:
         """A copy of each unit at every bus, so that one batch holds any sites. The unused copies are switched off.
 
         A limit that excludes 0 would keep such a copy running, so it is widened here and met as a constraint.
@@ -143,7 +166,9 @@ class PlacementTask:
             min_q_mvar=lambda unit: min(unit.min_q_mvar, 0),
             max_q_mvar=lambda unit: max(unit.max_q_mvar, 0),
         )
-        copies = (replace(unit, id=f"{unit.id} at {bus.id}", bus=bus.id) for unit in case.dg for bus in case.bus)
+        copies = []
+        for unit in case.dg:
+            copies += [replace(unit, id=f"{unit.id} at {bus.id}", bus=bus.id) for bus in case.bus]
         return replace(case, dg=tuple(copies))
 
 
@@ -159,5 +184,9 @@ class AllLevelsTask:
         return self.levels[0].problem
 
     def score(self, x: np.ndarray) -> Scores:
-        losses, violations, seconds = zip(*(level.score(x) for level in self.levels), strict=True)
-        return Scores(np.sum(losses, axis=0), np.sum(violations, axis=0), sum(seconds))
+        scores = [level.score(x) for level in self.levels]
+        return Scores(
+            objectives=np.sum([level.objectives for level in scores], axis=0),
+            violation=np.sum([level.violation for level in scores], axis=0),
+            load_flow_seconds=sum(level.load_flow_seconds for level in scores),
+        )

@@ -13,7 +13,7 @@ from ....references.tables import printed_figures
 from ....solvers.optimisers.problem import Outcome
 from ...comparison.measures import node_voltages, stability_index
 from ...document import Figure, Section, Series, Table
-from ..confirm import Confirmation, Finding
+from ..confirm import Confirmation, DesignPoint
 from ..report_parts import bus_axis
 from ..settings import Setup
 from .model import SitingSettings, percent
@@ -25,7 +25,7 @@ COLUMNS = ("Design", "Sites", "F1 (kW)", "F2 (kvar)", "F3 (pu)", "Peak loss (kW)
 @dataclass(frozen=True)
 class Level:
     load: float
-    finding: Finding
+    finding: DesignPoint
 
     @property
     def file(self) -> str:

@@ -13,11 +13,11 @@ from ....solvers.optimisers.differential import differential_evolution
 from ....solvers.optimisers.honey_badger import honey_badger
 from ....solvers.optimisers.problem import Outcome
 from ...document import document
-from ..confirm import Finding, confirmation_section, refusal
+from ..confirm import DesignPoint, confirmation_section, point_of, why_unconfirmed
 from ..limits import breaches
-from ..report_parts import shortfall
+from ..report_parts import why_infeasible
 from ..result import StudyResult
-from ..runner import Runner, Task
+from ..runner import Runner, SearchPlan, Task
 from ..settings import Choices, read_setup
 from . import report
 from .model import AllLevelsTask, PlacementTask, SitingSettings, percent
@@ -74,7 +74,7 @@ class _Planner:
             return Entry(self.algorithm, self.searches, problem=str(reason))
         findings = [replace(x.finding, label=f"{self.algorithm.upper()} at {x.finding.label}") for x in levels]
         confirmations = self.runner.confirm(findings)
-        return Entry(self.algorithm, self.searches, levels, confirmations, refusal(confirmations))
+        return Entry(self.algorithm, self.searches, levels, confirmations, why_unconfirmed(confirmations))
 
     def _sited(self, case: Case) -> tuple[Case, np.ndarray]:
         """The case with its units moved, and the settings that were found with those sites.
@@ -84,9 +84,9 @@ class _Planner:
         loads = sorted(self.settings.load_levels)
         levels = tuple(PlacementTask(case.scaled(load), self.settings, *self.scenario) for load in loads)
         best = self._search("sites", AllLevelsTask(levels))
-        units = levels[0].design(best.x)[0].dg
+        units = levels[0].case_of(best.x).dg
         if len({unit.bus for unit in units}) < len(units):
-            raise _NoDesign(shortfall(best, ["two units share a bus"]))
+            raise _NoDesign(why_infeasible(best, ["two units share a bus"]))
         return replace(case, dg=units), best.x[: -len(units)]
 
     def _tuned(self, case: Case, load: float, known: np.ndarray | None) -> Level:
@@ -96,14 +96,15 @@ class _Planner:
         x = np.array([best.x] if known is None else [best.x, known])
         losses, violations, _ = task.score(x)
         if violations[k := np.lexsort((losses[:, 0], violations))[0]] != 0:
-            raise _NoDesign(f"at {label}, {shortfall(best, breaches(task.limits, task.solve(x[k])))}")
-        design, point = task.design(x[k])
+            raise _NoDesign(f"at {label}, {why_infeasible(best, breaches(task.limits, task.solve(x[k])))}")
+        design = task.case_of(x[k])
+        point = point_of(design, task.solve(x[k]))
         name, title = f"{case.name}-design-{percent(load)}", f"{case.title or case.name}, {label}"
-        return Level(load, Finding(label, replace(design, name=name, title=title), point, task.limits))
+        return Level(load, DesignPoint(label, replace(design, name=name, title=title), point, task.limits))
 
     def _search(self, name: str, task: Task) -> Outcome:
         optimiser = partial(ALGORITHMS[self.algorithm], population=self.budget.population)
-        plans = [(optimiser, random) for random in self.random.spawn(self.budget.runs)]
+        plans = [SearchPlan(optimiser, random) for random in self.random.spawn(self.budget.runs)]
         self.searches[name] = [run.outcome for run in self.runner.searches(task, self.budget.evaluations, plans)]
         return best_run(self.searches[name])
 

@@ -1,0 +1,51 @@
+"""The siting study, on small budgets."""
+
+import numpy as np
+import pytest
+
+from droopcheck.cases import load_case
+from droopcheck.harness.studies.runner import Runner
+from droopcheck.harness.studies.settings import Choices, read_setup
+from droopcheck.harness.studies.siting.model import PlacementTask, SitingSettings
+from droopcheck.harness.studies.siting.study import SCENARIOS, Budget, dg_siting
+from droopcheck.references.tables import printed_figures
+from droopcheck.solvers import solve
+
+from support.studies import study
+
+
+def test_scenario_4_beats_the_printed_loss_within_all_limits(tmp_path):
+    options = "--algorithm", "de", "--evaluations", 6000, "--runs", 2, "--jobs", 1
+    status, results = study("dg-siting", *options, "--out", tmp_path)
+    cases = [load_case(tmp_path / f"design-{level}.toml") for level in (40, 60, 80, 100)]
+    points = [solve(case, "newton") for case in cases]
+    assert status == 0
+    assert results["design"]["f1_kw"] == pytest.approx(1000 * sum(point.loss_mw for point in points))
+    assert results["design"]["f1_kw"] < float(printed_figures("dg-siting")["4"]["hb"]["figures"][0])
+    assert len(set(results["design"]["sites"])) == 5
+    for level, case, point in zip((0.4, 0.6, 0.8, 1), cases, points, strict=True):
+        assert sum(load.p_mw for load in case.load) == pytest.approx(3.715 * level)
+        assert [unit.bus for unit in case.dg] == results["design"]["sites"]
+        assert all(1 <= unit.v0_pu <= 1.02 for unit in case.dg)
+        assert 49.5 <= point.f_hz <= 50
+        assert abs(point.vm_pu - 1).max() <= 0.05
+        assert (1000 * point.p_mw <= np.array([950, 875, 800, 775, 700]) + 1e-6).all()
+        assert (1000 * point.q_mvar <= np.array([520, 515, 510, 505, 490]) + 1e-6).all()
+
+
+@pytest.mark.parametrize(("number", "dimensions"), [(1, 10), (2, 15), (3, 15), (4, 20)])
+def test_a_scenario_moves_only_what_the_paper_lets_it(number, dimensions):
+    setup = read_setup("dg-siting", SitingSettings, Choices())
+    task = PlacementTask(setup.case.scaled(0.4), setup.settings, *SCENARIOS[number])
+    x = task.problem(evaluate=None).sample(1, np.random.default_rng(0))[0]
+    case = task.case_of(x)
+    assert len(x) == dimensions
+    assert ([unit.bus for unit in case.dg] != [1, 6, 13, 25, 33]) == (number in (3, 4))
+    assert any(unit.v0_pu != 1 for unit in case.dg) == (number in (2, 4))
+    assert task.solve(x).q_mvar[0] == pytest.approx(solve(case, "newton").q_mvar, abs=1e-7)
+
+
+def test_more_load_than_the_units_can_give_has_no_design():
+    result = dg_siting(Choices(settings={"load_levels": [0.5, 1.2]}), Runner(), budget=Budget(100, 20, 1))
+    assert (result.document["ok"], result.designs) == (False, {})
+    assert "at 120 % load, no feasible design" in result.document["headline"]
