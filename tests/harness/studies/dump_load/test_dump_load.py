@@ -38,6 +38,7 @@ def test_no_printed_design_dominates_ours(model):
 
 
 @pytest.mark.parametrize("model", ["shared", "local"])
+@pytest.mark.slow
 def test_the_design_file_gives_the_reported_figures(model, tmp_path):
     own = ["--case", own_file(tmp_path)] if model == "local" else []
     status, results = study("dump-load", *own, "--model", model, "--evaluations", 1000, "--out", tmp_path)
@@ -58,6 +59,7 @@ def test_a_fixed_output_may_rest_on_its_limit():
     assert (point.p_mw[2], point.q_mvar[2]) == pytest.approx((0.1, 0))
 
 
+@pytest.mark.slow
 def test_with_no_feasible_design_an_earlier_one_does_not_stay(tmp_path):
     arguments = "dump-load", "--case", own_file(tmp_path), "--model", "local", "--evaluations", 200, "--out", tmp_path
     assert study(*arguments)[0] == 0
@@ -68,6 +70,7 @@ def test_with_no_feasible_design_an_earlier_one_does_not_stay(tmp_path):
     assert [path.name for path in tmp_path.glob("*.toml")] == ["own.toml"]
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_workers():
     task = dump_task("local")
     with Workers(2).open() as spread:

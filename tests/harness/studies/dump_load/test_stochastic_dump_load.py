@@ -50,6 +50,7 @@ def test_the_interval_is_wilsons(count):
     assert wilson_interval(count, 50) == pytest.approx(tuple(expected), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_whole_study(tmp_path):
     settings = tmp_path / "settings.toml"
     settings.write_text("\n".join(f"{k} = {v}" for k, v in SMALL.items()))

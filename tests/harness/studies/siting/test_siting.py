@@ -14,6 +14,7 @@ from droopcheck.solvers import solve
 from support.studies import study
 
 
+@pytest.mark.slow
 def test_scenario_4_beats_the_printed_loss_within_all_limits(tmp_path):
     options = "--algorithm", "de", "--evaluations", 6000, "--runs", 2, "--jobs", 1
     status, results = study("dg-siting", *options, "--out", tmp_path)
