@@ -10,10 +10,13 @@ from ..topology import groups
 from .rows import BUS_COLUMNS, Row
 
 ELEMENT_TABLES = tuple(table for table in TABLES if table != "bus")
+BRANCH_TABLES = ("line", "trafo")
 
 
 @dataclass(slots=True)
 class Entry:
+    """A row whose cells are parsed, but not yet in the model's units."""
+
     row: Row
     cells: dict[str, Any]  # a bad cell is None
     is_own: bool  # written in the case file, not brought by its network
@@ -24,13 +27,16 @@ class Entry:
 
     @property
     def open_column(self) -> str:
+        """The column of the bus at a branch's open end, such as "to_bus"."""
         return f"{self.cells.get('open_end')}_bus"
 
     @property
     def live_buses(self) -> list[Id]:
+        """The buses that the row is connected to: not the one at an open end."""
         if "open_end" not in self.cells:
             return self.buses
-        return [self.cells[c] for c in BUS_COLUMNS if c != self.open_column and self.cells.get(c) is not None]
+        columns = [column for column in BUS_COLUMNS if column != self.open_column]
+        return [self.cells[column] for column in columns if self.cells.get(column) is not None]
 
     def touches(self, buses: set[Id]) -> bool:
         return bool(buses) and not buses.isdisjoint(self.live_buses)
@@ -40,40 +46,61 @@ Entries = dict[str, list[Entry]]
 
 
 def drop_switched_off(entries: Entries, voltages: dict[Id, float], notes: list[str]) -> None:
-    state = {entry.cells["id"]: entry.cells["in_service"] for entry in entries["bus"] if "in_service" in entry.cells}
-    off = {bus for bus, is_on in state.items() if is_on is False}
-    for entry in entries["line"]:  # as in pandapower, a line still charges from its live end
-        dead = [end for end in ("from", "to") if entry.cells.get(f"{end}_bus") in off]
-        if len(dead) == 1:
-            is_open_twice = entry.cells.setdefault("open_end", dead[0]) != dead[0]
-            if is_open_twice or not (entry.cells.get("c_nf") or entry.cells.get("g_us")):
-                entry.cells["in_service"] = False
-    if names := _drop(entries, voltages, off, lambda e: e.cells.get("in_service") is False or e.touches(off)):
+    """Leave out the rows and buses that are not in service, and all that is connected to such a bus."""
+    in_service = {row.cells["id"]: row.cells["in_service"] for row in entries["bus"] if "in_service" in row.cells}
+    dead_buses = {bus for bus, is_on in in_service.items() if is_on is False}
+    for line in entries["line"]:
+        _open_at_dead_bus(line, dead_buses)
+
+    def is_off(entry: Entry) -> bool:
+        return entry.cells.get("in_service") is False or entry.touches(dead_buses)
+
+    names = _drop(entries, voltages, dead_buses, is_off)
+    if names:
         notes.append(f"Switched off, and left out: {names}.")
 
 
-def drop_stranded(entries: Entries, voltages: dict[Id, float], reference: Id, notes: list[str]) -> None:
+def _open_at_dead_bus(line: Entry, dead_buses: set[Id]) -> None:
+    """As in pandapower, a line that leads to a switched-off bus still charges from its live end."""
+    dead_ends = [end for end in ("from", "to") if line.cells.get(f"{end}_bus") in dead_buses]
+    if len(dead_ends) != 1:
+        return
+    open_end = line.cells.setdefault("open_end", dead_ends[0])
+    is_open_at_both_ends = open_end != dead_ends[0]
+    charges = line.cells.get("c_nf") or line.cells.get("g_us")
+    if is_open_at_both_ends or not charges:
+        line.cells["in_service"] = False
+
+
+def drop_stranded(entries: Entries, voltages: dict[Id, float], reference_bus: Id, notes: list[str]) -> None:
     """Leave out the parts of a network that only the grid fed. Those that the file itself uses stay, as errors."""
-    ends = (entry.live_buses for entry in entries["line"] + entries["trafo"])
-    island = groups(voltages, ((pair[0], pair[1]) for pair in ends if len(pair) == 2))
-    used = {island.get(bus) for rows in entries.values() for entry in rows if entry.is_own for bus in entry.live_buses}
-    if lost := {bus for bus in voltages if island[bus] != island[reference] and island[bus] not in used}:
-        megawatts = sum(entry.cells.get("p_mw") or 0 for entry in entries["load"] if entry.touches(lost))
-        names = _drop(entries, voltages, lost, lambda entry: entry.touches(lost))
-        notes.append(f"Stranded from the droop units, and left out with {megawatts:.6g} MW of load: {names}.")
+    branch_ends = [entry.live_buses for entry in entries["line"] + entries["trafo"]]
+    island_of = groups(voltages, [(ends[0], ends[1]) for ends in branch_ends if len(ends) == 2])
+    kept_islands = {island_of[reference_bus]}
+    for rows in entries.values():
+        for entry in rows:
+            if entry.is_own:
+                kept_islands.update(island_of[bus] for bus in entry.live_buses if bus in island_of)
+    lost = {bus for bus in voltages if island_of[bus] not in kept_islands}
+    if not lost:
+        return
+    megawatts = sum(entry.cells.get("p_mw") or 0 for entry in entries["load"] if entry.touches(lost))
+    names = _drop(entries, voltages, lost, lambda entry: entry.touches(lost))
+    notes.append(f"Stranded from the droop units, and left out with {megawatts:.6g} MW of load: {names}.")
 
 
-def _drop(entries: Entries, voltages: dict[Id, float], buses: set[Id], goes: Callable[[Entry], bool]) -> str:
+def _drop(entries: Entries, voltages: dict[Id, float], buses: set[Id], is_dropped: Callable[[Entry], bool]) -> str:
     """Take out buses and entries, and name them."""
-    gone: dict[str, list[Id]] = {"bus": [bus for bus in voltages if bus in buses]}
+    dropped: dict[str, list[Id]] = {"bus": [bus for bus in voltages if bus in buses]}
     for table in ELEMENT_TABLES:
-        gone[table] = [entry.cells["id"] for entry in entries[table] if goes(entry)]
-        if gone[table]:
-            entries[table] = [entry for entry in entries[table] if not goes(entry)]
-    for entry in entries["line"] + entries["trafo"] if buses else ():
+        dropped[table] = [entry.cells["id"] for entry in entries[table] if is_dropped(entry)]
+        if dropped[table]:
+            entries[table] = [entry for entry in entries[table] if not is_dropped(entry)]
+    if buses:
         # A branch that is open towards a lost bus stays, with both its ends named for the live one.
-        if entry.cells.get(entry.open_column) in buses and entry.live_buses:
-            entry.cells[entry.open_column] = entry.live_buses[0]
+        for branch in entries["line"] + entries["trafo"]:
+            if branch.cells.get(branch.open_column) in buses and branch.live_buses:
+                branch.cells[branch.open_column] = branch.live_buses[0]
     for bus in buses:
         del voltages[bus]
-    return "; ".join(f"{table} {listing(ids)}" for table, ids in gone.items() if ids)
+    return "; ".join(f"{table} {listing(ids)}" for table, ids in dropped.items() if ids)

@@ -3,6 +3,7 @@
 import codecs
 import io
 import json
+import os
 import re
 import stat
 import tomllib
@@ -23,34 +24,46 @@ MAX_ROWS = 4 * MAX_BUSES
 MAX_COLUMNS = 500
 COVERED = "covered"  # stands for the number format of a cell that a merged one hides
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_BYTE_ORDER_MARKS = {  # UTF-32's come first, because one of them starts like one of UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def beside(folder: Path, name: str | os.PathLike[str]) -> Path:
+    """The path of a file that another one in ``folder`` names. A name written on Windows opens anywhere."""
+    return folder / os.fspath(name).replace("\\", "/")
 
 
 def read_bytes(path: Path) -> bytes:
+    """The whole of a file. Raises InputError if it is absent, is not a regular file, or is past the limit."""
     try:
         status = path.stat()
         if stat.S_ISREG(status.st_mode) and status.st_size <= MAX_FILE_BYTES:
             return path.read_bytes()
     except (OSError, ValueError) as error:  # ValueError: a name that the system cannot even look up
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read: {cause}") from error
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{path}: not a regular file")
     raise InputError(f"{path}: {status.st_size / 1e6:.0f} MB is past the limit of {MAX_FILE_BYTES / 1e6:.0f} MB")
 
 
 def read_text(path: Path, notes: list[str] | None = None) -> str:
-    """The text of a file as editors and spreadsheets save it, with Unix line ends."""
+    """The text of a file as editors and spreadsheets save it, with Unix line ends.
+
+    Args:
+        path: The file.
+        notes: Gets a remark if the encoding had to be guessed.
+
+    Raises:
+        InputError: The file cannot be read, or is not text.
+    """
     raw = read_bytes(path)
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    head = raw[:200]
-    if encoding == "utf-8" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
@@ -62,16 +75,32 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
             notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check any accented names.")
     if "\0" in text:
         raise InputError(f"{path}: this is a binary file, not text")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # a second byte-order mark, and DOS's end of file
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows by its zeros: every other byte of Latin text is one.
+    head = raw[:200]
+    if head.count(0) <= len(head) / 4:
+        return "utf-8"
+    if head[1::2].count(0) > head[::2].count(0):
+        return "utf-16-le"
+    return "utf-16-be"
 
 
 def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
+    """A TOML file as a dict. Raises InputError if it is not one."""
     text = read_text(path, notes)
     with parsing(path, "TOML"):
         return tomllib.loads(text)
 
 
 def read_json(path: Path) -> Any:
+    """The value in a JSON file. Raises InputError if it is not valid, or has a key twice in one object."""
     text = read_text(path)
     with parsing(path, "JSON"):
         return json.loads(text, object_pairs_hook=_unique_keys)
@@ -80,7 +109,8 @@ def read_json(path: Path) -> Any:
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     data = dict(pairs)
     if len(data) < len(pairs):
-        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        counts = Counter(key for key, _ in pairs)
+        key = max(counts, key=counts.__getitem__)
         raise ValueError(f"the key {key!r} stands twice in one object")
     return data
 
@@ -145,7 +175,7 @@ def check_bus_count(place: object, count: int) -> None:
 
 @contextmanager
 def parsing(place: object, kind: str) -> Iterator[None]:
-    """Round a library's parser, which may raise anything at all on a damaged file."""
+    """Turns whatever a library's parser raises on a damaged file into an InputError."""
     try:
         yield
     except InputError:

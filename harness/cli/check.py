@@ -2,21 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from .common import (
-    CaseName,
-    Json,
-    Tables,
-    Tolerance,
-    load_with_notes,
-)
-
-if TYPE_CHECKING:
-    pass
-
+from .common import CaseName, Json, Tables, Tolerance, load_with_notes
 
 ROWS_SHOWN = 12
 
@@ -44,7 +34,8 @@ def check(
     from ..single_case import check_result
     from ..single_case.certified_solve import check_report
 
-    loaded, tolerances = load_with_notes(case), parse_tolerances(tol or ())
+    loaded = load_with_notes(case)
+    tolerances = parse_tolerances(tol or ())
     verdict = check_result.check(
         loaded, result, tolerances=tolerances, rounded=rounded, partial=partial, tables=table or ()
     )
@@ -54,9 +45,13 @@ def check(
         typer.echo(json.dumps({"format": 1, "case": loaded.name, "fitted": loaded.fitted} | verdict.to_dict()))
     else:
         console = plain_console()
-        used = f"{len(verdict.rows)} rows compared; the worst uses {verdict.worst_share or 0:.2g} of its tolerance"
-        head = f"{result.name} on {loaded.name}{' (fitted)' * loaded.fitted}: {verdict.verdict}"
-        head += f" ({used if verdict else verdict.message})"
+        detail = verdict.message
+        if verdict:
+            detail = (
+                f"{len(verdict.rows)} rows compared; the worst uses {verdict.worst_share or 0:.2g} of its tolerance"
+            )
+        fitted = " (fitted)" if loaded.fitted else ""
+        head = f"{result.name} on {loaded.name}{fitted}: {verdict.verdict} ({detail})"
         console.print(clean(head), style="bold green" if verdict else "bold red", soft_wrap=True)
         print_details(console, verdict.to_dict(), ROWS_SHOWN)
     raise typer.Exit(0 if verdict else 1)

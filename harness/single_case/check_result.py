@@ -17,7 +17,7 @@ from ...cases.readers.files import read_json
 from ...cases.readers.results.table import Printed, read_result_table
 from ...references.tables import last_digit, load_table
 from ..comparison.compare import align, values
-from ..comparison.published import extra_columns
+from ..comparison.published import PublishedColumn, extra_columns
 from ..comparison.rows import DEFAULT, UNITS, Tolerances
 from ..diagnosis import diagnosed
 from ..verdict.certified_reference import certified_reference
@@ -40,41 +40,81 @@ def check(
     partial: bool = False,
     tables: Iterable[str | os.PathLike[str]] = (),
 ) -> Judgement:
-    """Judge an operating point, its JSON form, or a JSON, CSV or xlsx file, and diagnose it if it fails.
+    """Judge a result that was computed elsewhere, and diagnose it if it fails.
 
-    ``rounded`` lets tolerances follow the printed digits; by default they do in a table, within ``COARSEST``,
-    and not in JSON. A quantity that is absent is not checked; an absent bus or unit fails unless ``partial``.
+    Args:
+        case: The microgrid, as anything that ``load_case`` takes.
+        result: An operating point, its JSON form as a dict, or the path of a JSON, CSV or xlsx file.
+        tolerances: The largest errors that pass.
+        rounded: Whether tolerances widen to the printed digits. By default they do in a table, as far as
+            ``COARSEST``, and not in JSON. True lifts those caps, and False turns the widening off.
+        partial: Allow buses, units and cells to be left out. A whole quantity may always be absent.
+        tables: Published tables to compare with too: built-in names or table files.
+
+    Returns:
+        The judgement, which is true for a pass alone. Its ``not_checked`` lists what the result does not give.
+
+    Raises:
+        InputError: The case or the result cannot be read for certain.
     """
-    case, notes, unread = load_case(case), [], []
+    case = load_case(case)
+    notes: list[str] = []
+    unread: list[str] = []
     point, printed, is_table = _read(result, case, notes, unread)
-    limits = tolerances.limits(case)
+    if not is_table:
+        rounded = bool(rounded)
+    allowances = _allowances(case, printed, tolerances, rounded, partial)
+    against = certified_reference(case, tolerances)
+    columns = _published_columns(case, tables, unread)
+    outcome = judge(case, point, tolerances, against=against, published_columns=columns, allowances=allowances)
 
-    def allowances(rounded: bool | None) -> Allowances:
-        digits = _rounding(case, printed, None if rounded else COARSEST) if rounded is not False else {}
-        rounding = {key: digit for key, digit in digits.items() if digit > limits[key[0]]}
-        return Allowances(quantities=True, rows=partial, blanks=_blanks(case, printed), rounding=rounding)
-
-    allowed, against = allowances(rounded if is_table else bool(rounded)), certified_reference(case, tolerances)
-    published_columns = [published for table in tables for published in extra_columns([case], load_table(table))]
-    unread += [
-        f"{x.label}, which is of the other voltage model"
-        for x in published_columns
-        if x.case.fingerprint != case.fingerprint
-    ]
-    published_columns = [published for published in published_columns if published.case.fingerprint == case.fingerprint]
-    outcome = judge(case, point, tolerances, against=against, published_columns=published_columns, allowances=allowed)
-    if flat := sorted(_flat(case, printed) & {row.quantity for row in outcome.offending}):
+    flat = sorted(_flat(case, printed) & {row.quantity for row in outcome.offending})
+    if flat:
         notes.append(f"{listing(flat)}: it has a flat start's value, as if it had never been worked out.")
-    if not (outcome or rounded or flat) and _is_only_rounded(case, point, tolerances, allowances(True)):
+    may_be_rounded = not outcome and not rounded and not flat
+    if may_be_rounded and _is_only_rounded(
+        case, point, tolerances, _allowances(case, printed, tolerances, True, partial)
+    ):
         hint = "It is right to its printed digits, which are coarser than the tolerances; --rounded accepts that."
         outcome = replace(outcome, advice=[hint])
     else:
-        outcome = diagnosed(outcome, case, against, allowed.limits(limits))
+        outcome = diagnosed(outcome, case, against, allowances.limits(tolerances.limits(case)))
     if any(row.note == MISSING for row in outcome.offending):
         notes.append("If buses, units or cells are left out on purpose, --partial checks the rest.")
-    if allowed.rounding:
-        notes.append("Tolerances follow the printed digits: " + _widened(allowed) + ".")
+    if allowances.rounding:
+        notes.append(f"Tolerances follow the printed digits: {_widened(allowances)}.")
     return replace(outcome, not_checked=[*outcome.not_checked, *dict.fromkeys(unread)], notes=notes)
+
+
+def _allowances(
+    case: Case, printed: Mapping[str, Any], tolerances: Tolerances, rounded: bool | None, partial: bool
+) -> Allowances:
+    if rounded is None:
+        last_digits = _rounding(case, printed, COARSEST)
+    elif rounded:
+        last_digits = _rounding(case, printed, None)
+    else:
+        last_digits = {}
+    limits = tolerances.limits(case)
+    rounding = {}
+    for (quantity, element), digit in last_digits.items():
+        if digit > limits[quantity]:
+            rounding[quantity, element] = digit
+    return Allowances(quantities=True, rows=partial, blanks=_blanks(case, printed), rounding=rounding)
+
+
+def _published_columns(
+    case: Case, tables: Iterable[str | os.PathLike[str]], unread: list[str]
+) -> list[PublishedColumn]:
+    """The columns of the tables that are of this case. Those of its other voltage model go to ``unread``."""
+    columns = []
+    for table in tables:
+        for column in extra_columns([case], load_table(table)):
+            if column.case.fingerprint == case.fingerprint:
+                columns.append(column)
+            else:
+                unread.append(f"{column.label}, which is of the other voltage model")
+    return columns
 
 
 def _is_only_rounded(case: Case, point: OperatingPoint, tolerances: Tolerances, allowances: Allowances) -> bool:
