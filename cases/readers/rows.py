@@ -11,7 +11,7 @@ from ..errors import suggest
 from ..model import TABLES
 from .cells import parse_flag, parse_id, parse_matrix, parse_number
 from .table import Table
-from .units import VOLTS_PER_KV, Bases, spellings, to_model_unit
+from .units import NQ_VOLTAGES, Bases, spellings, to_model_unit
 
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus")
 _WORD_COLUMNS = {"law", "nq_voltage", "phases", "connection", "open_end", "tap_side"}
@@ -166,8 +166,8 @@ def _matrix_faults(key_of: KeyOf) -> list[str]:
 
 
 def _gain_faults(cells: dict[str, Any]) -> list[str]:
-    if "nq_v_per_var" in cells and cells.get("nq_voltage") not in VOLTS_PER_KV:
-        return [f", column nq_voltage: say which voltage nq_v_per_var acts on: {', '.join(VOLTS_PER_KV)}"]
+    if "nq_v_per_var" in cells and cells.get("nq_voltage") not in NQ_VOLTAGES:
+        return [f", column nq_voltage: say which voltage nq_v_per_var acts on: {', '.join(NQ_VOLTAGES)}"]
     if "nq_voltage" in cells and "nq_v_per_var" not in cells:
         return [", column nq_voltage: it applies to nq_v_per_var only"]
     return []

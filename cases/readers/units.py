@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any
 
 from ..model import TABLES, Id
+from ..voltage_conventions import VOLTS_PER_KV
 
-# The voltage that nq_v_per_var acts on, in volts for each kV of line-to-line RMS voltage.
-VOLTS_PER_KV = {"phase_rms": 1000 / math.sqrt(3), "phase_peak": 1000 * math.sqrt(2 / 3), "line_rms": 1000.0}
+NQ_VOLTAGES = ("phase_rms", "phase_peak", "line_rms")  # what nq_v_per_var may act on
 _INDUCTANCES = {"x_ohm": "l_mh", "x0_ohm": "l0_mh", "x_matrix_ohm": "l_matrix_mh"}
 _GAINS = {"mp_hz_per_mw": "mp_pu", "mp_rad_s_per_w": "mp_pu", "nq_v_per_var": "nq_pu"}
 

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from ...model import Case
+from ...voltage_conventions import LINE_PEAK, LINE_RMS, PHASE_PEAK, PHASE_RMS
 
 _NAMES = {
     "vm_pu": "v vm u e voltage voltages vbus vmag vrms vpeak vpk vll vln vph magnitude mag amplitude",
@@ -26,7 +27,7 @@ _UNITS |= {"f_hz": {"hz": 1.0, "rad/s": 1 / math.tau}, "p_mw": _ACTIVE, "q_mvar"
 _UNITS |= {"loss_mw": _ACTIVE, "loss_mvar": _REACTIVE}
 _ALL_UNITS = {"pu", *(unit for units in _UNITS.values() for unit in units)}
 # A nominal voltage of each kind, as a share of the line-to-line RMS value
-NOMINAL = {"line": 1.0, "phase": 1 / math.sqrt(3), "peak": math.sqrt(2 / 3), "line peak": math.sqrt(2)}
+NOMINAL = {"line": LINE_RMS, "phase": PHASE_RMS, "peak": PHASE_PEAK, "line peak": LINE_PEAK}
 
 
 @dataclass(frozen=True)

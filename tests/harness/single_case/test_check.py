@@ -137,6 +137,7 @@ def test_a_workbook_with_a_sheet_for_each_table(tmp_path):
     assert result.not_checked == ["reactive losses", "sheet 'Remarks'"]
 
 
+@pytest.mark.slow
 def test_three_phases(checked):
     case = load_case("six-bus-unbalanced")
     point = solve(case)
@@ -171,6 +172,7 @@ def test_what_cannot_be_read_for_certain_is_refused(checked, header, row, messag
         checked(header, [row])
 
 
+@pytest.mark.slow
 def test_solve_and_check_on_the_command_line(cli, tmp_path):
     data = json.loads(cli("solve", "six-bus", "--json").stdout)
     (tmp_path / "r.json").write_text(json.dumps(data))
@@ -189,6 +191,7 @@ def test_solve_and_check_on_the_command_line(cli, tmp_path):
     assert "holds no results" in cli("check", "six-bus", "r.json", status=2).stderr
 
 
+@pytest.mark.slow
 def test_units_on_one_bus_are_told_apart_by_their_ids(checked):
     case = load_case("33-bus-limits")
     p = dict(enumerate(solve(case).p_mw.tolist(), 1))
@@ -259,6 +262,7 @@ def test_a_total_under_the_units_and_a_time_series_of_frequency_alone(checked):
     assert not checked("Time (s),f (Hz)", [f"0,{RIGHT.f_hz}", "1,60"])
 
 
+@pytest.mark.slow
 def test_phases_as_numbers_as_columns_and_under_a_merged_bus(checked, tmp_path):
     case = load_case("six-bus-unbalanced")
     table = solve(case).bus
