@@ -13,11 +13,25 @@ from ..cases.point import OperatingPoint
 from ..cases.topology import FEATURES
 
 Function = Callable[..., OperatingPoint | Mapping[str, Any]]
+LOOSEST_ACCURACY = 1000  # with wider tolerances than this, a pass would say nothing
 
 
 @dataclass(frozen=True)
 class Solver:
-    """A solver and its declaration; see ``solver``. Calling it solves a case."""
+    """A solver and what it declares about itself. Make one with ``@solver(...)``, and call it to solve a case.
+
+    Attributes:
+        name: Its name in reports.
+        function: Takes a ``Case`` and any options, and returns an ``OperatingPoint`` or its JSON form.
+        lacks: The features that it does not support.
+        model: The one voltage model that it solves, or None if it follows the case.
+        accuracy: The factor on every tolerance that it is judged by.
+        options: The values that are set for the function's further parameters.
+        prepare: One-off work, such as compiling, that the time limit of a solve does not cover.
+
+    Raises:
+        InputError: A feature, the model or the accuracy is not valid.
+    """
 
     name: str
     function: Function
@@ -25,72 +39,129 @@ class Solver:
     model: VoltageModel | None = None
     accuracy: float = 1.0
     options: Mapping[str, Any] = field(default_factory=dict)
-    prepare: Callable[[], object] | None = None  # one-off work, such as compiling, that no time limit covers
+    prepare: Callable[[], object] | None = None
 
     def __post_init__(self) -> None:
-        if unknown := sorted(self.lacks - FEATURES.keys()):
+        unknown = sorted(self.lacks - FEATURES.keys())
+        if unknown:
             raise InputError(*(f"solver {self.name}: unknown feature '{x}'{suggest(x, FEATURES)}" for x in unknown))
-        if not 0 < self.accuracy <= 1000:
-            raise InputError(f"solver {self.name}: accuracy multiplies the tolerances, by at most 1000")
+        if not 0 < self.accuracy <= LOOSEST_ACCURACY:
+            raise InputError(f"solver {self.name}: accuracy multiplies the tolerances, by at most {LOOSEST_ACCURACY}")
         if self.model not in (None, *get_args(VoltageModel)):
             raise InputError(f"solver {self.name}: model must be 'local' or 'shared', not {self.model!r}")
 
     def __call__(self, case: Case, **options: Any) -> OperatingPoint:
+        """Solve a case in this process.
+
+        Args:
+            case: The microgrid.
+            **options: Values for the function's further parameters.
+
+        Returns:
+            The operating point as the solver reports it, unchecked. Its status is "unsupported" if the case has a
+            feature that the solver lacks.
+
+        Raises:
+            InputError: An option is unknown or of the wrong kind, or the function's result is no operating point.
+        """
+        reason = refusal(self.lacks, case)
+        if reason:
+            return OperatingPoint(status="unsupported", message=reason)
+        all_options = self.using(**options).options
         try:
-            if reason := refusal(self.lacks, case):
-                raise Unsupported(reason)
             with np.errstate(all="ignore"):  # a diverging iteration overflows; its status tells
-                result = self.function(case.with_model(self.model), **self.using(**options).options)
-        except Unsupported as reason:
-            return OperatingPoint(status="unsupported", message=str(reason))
-        return result if isinstance(result, OperatingPoint) else OperatingPoint.from_dict(result, self.name)
+                result = self.function(case.with_model(self.model), **all_options)
+        except Unsupported as declined:
+            return OperatingPoint(status="unsupported", message=str(declined))
+        if isinstance(result, OperatingPoint):
+            return result
+        return OperatingPoint.from_dict(result, self.name)
 
     @property
     def summary(self) -> str:
-        return (inspect.getdoc(self.function) or "").partition("\n")[0]
+        """The first line of the function's docstring."""
+        docstring = inspect.getdoc(self.function) or ""
+        return docstring.partition("\n")[0]
 
     @property
     def parameters(self) -> dict[str, inspect.Parameter]:
         """The options: every parameter of the function after the case."""
-        return dict(list(inspect.signature(self.function).parameters.items())[1:])
+        parameters = list(inspect.signature(self.function).parameters.items())
+        return dict(parameters[1:])
 
     def using(self, **options: Any) -> "Solver":
-        """The same solver with some options set."""
-        parameters = self.parameters if options else {}
-        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-            for key, value in options.items():
-                if key not in parameters:
-                    hint = suggest(key, parameters) if parameters else "; it has none"
-                    raise InputError(f"solver {self.name}: unknown option '{key}'{hint}")
-                if wanted := _mismatch(key, parameters[key].annotation, value):
-                    raise InputError(f"solver {self.name}: option {key} must be {wanted}, not {value!r}")
+        """The same solver with some options set.
+
+        Raises:
+            InputError: An option is unknown or of the wrong kind.
+        """
+        if options:
+            self._check_options(options)
         return replace(self, options={**self.options, **options})
 
+    def _check_options(self, options: Mapping[str, Any]) -> None:
+        parameters = self.parameters
+        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+            return  # the function takes any option
+        for key, value in options.items():
+            if key not in parameters:
+                hint = suggest(key, parameters) if parameters else "; it has none"
+                raise InputError(f"solver {self.name}: unknown option '{key}'{hint}")
+            requirement = _unmet_requirement(parameters[key], value)
+            if requirement:
+                raise InputError(f"solver {self.name}: option {key} must be {requirement}, not {value!r}")
 
-def _mismatch(key: str, annotation: Any, value: Any) -> str | None:
+
+def _unmet_requirement(parameter: inspect.Parameter, value: Any) -> str:
+    """What the parameter's annotation asks for and this value is not, or "" if the value will do."""
+    annotation = parameter.annotation
     if get_origin(annotation) is Literal and value not in get_args(annotation):
         return " or ".join(map(repr, get_args(annotation)))
     if annotation is int and not isinstance(value, int | np.integer):
         return "a whole number"
-    if key == "seed" and isinstance(value, int) and value < 0:
+    if parameter.name == "seed" and isinstance(value, int) and value < 0:
         return "0 or more"
-    return "a number" if annotation is float and not isinstance(value, int | float) else None
+    if annotation is float and not isinstance(value, int | float):
+        return "a number"
+    return ""
 
 
 def solver(
     name: str | None = None, *, lacks: Iterable[str] = (), model: VoltageModel | None = None, accuracy: float = 1.0
 ) -> Callable[[Function], Solver]:
-    """Declare a solver.
+    """Declare a solver: write ``@solver(...)`` above a function from a ``Case`` to an ``OperatingPoint``.
 
-    ``lacks`` names the features it does not support (``droopcheck list`` shows them). ``model`` is the one
-    voltage model that it solves, whatever the case says, and it is judged against that model.
-    ``accuracy`` multiplies every tolerance, and every report shows that it does.
+    Args:
+        name: Its name in reports. By default, the function's.
+        lacks: The features that it does not support. ``droopcheck list`` shows them all.
+        model: The one voltage model that it solves, "local" or "shared", whatever the case says. It is judged
+            against that model.
+        accuracy: Multiplies every tolerance, by at most 1000. Every report shows that it does.
+
+    Returns:
+        A decorator that makes a ``Solver`` of the function.
+
+    Raises:
+        InputError: From the decorator, if a feature, the model or the accuracy is not valid.
     """
-    lacking = frozenset([lacks] if isinstance(lacks, str) else lacks)
-    return lambda function: Solver(name or getattr(function, "__name__", "solver"), function, lacking, model, accuracy)
+    lacking = _feature_set(lacks)
+
+    def declare(function: Function) -> Solver:
+        own_name = name or getattr(function, "__name__", "solver")
+        return Solver(own_name, function, lacks=lacking, model=model, accuracy=accuracy)
+
+    return declare
+
+
+def _feature_set(names: Iterable[str]) -> frozenset[str]:
+    if isinstance(names, str):  # one name, and not its letters
+        return frozenset([names])
+    return frozenset(names)
 
 
 def refusal(lacks: Collection[str], case: Case) -> str:
     """Why a solver that lacks these features declines the case, or "" if it does not."""
-    missing = [meaning for name, (meaning, is_used) in FEATURES.items() if name in lacks and is_used(case)]
-    return f"does not support {'; '.join(missing)}" if missing else ""
+    missing = [feature[0] for name, feature in FEATURES.items() if name in lacks and feature[1](case)]
+    if not missing:
+        return ""
+    return f"does not support {'; '.join(missing)}"

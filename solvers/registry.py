@@ -5,10 +5,9 @@ import importlib
 import importlib.util
 import re
 import sys
-from collections.abc import Callable
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ..cases.errors import InputError, suggest
 from ..cases.point import OperatingPoint
@@ -37,58 +36,111 @@ BUILT_IN = {
 }
 
 SolverLike = str | Solver | Function
+_BEFORE_AN_OPTION = re.compile(r",\s*(?=[A-Za-z_]\w*=)")  # other commas belong to a file's name or a value
 
 
 def list_solvers() -> tuple[str, ...]:
-    """The names of the built-in solvers, then those that other packages have installed."""
-    return tuple(dict.fromkeys([*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names)]))
+    """The names that ``get_solver`` and ``--solver`` know.
+
+    Returns:
+        The built-in solvers, then those that other packages have installed as entry points.
+    """
+    installed = sorted(entry_points(group=ENTRY_POINT_GROUP).names)
+    return tuple(dict.fromkeys([*BUILT_IN, *installed]))
 
 
 def solve(case: CaseLike, solver: SolverLike = "newton", **options: Any) -> OperatingPoint:
-    """One operating point, in this process, as the solver reports it. ``harness.check`` judges it."""
+    """Solve one case, in this process.
+
+    Args:
+        case: A ``Case``, or anything that ``load_case`` takes.
+        solver: A function, a ``Solver``, or a name as ``get_solver`` takes it.
+        **options: The solver's own options, such as ``tolerance``.
+
+    Returns:
+        The operating point as the solver reports it. It is not checked: ``harness.check`` does that. If there is
+        no solution, or the solver does not support the case, its ``status`` says so.
+
+    Raises:
+        InputError: The case cannot be read, or the solver or an option is unknown.
+    """
     return get_solver(solver)(load_case(case), **options)
 
 
 def get_solver(given: SolverLike) -> Solver:
-    """From a function, or from ``name``, ``file.py:function`` or ``module:function`` with any ``,option=value``."""
+    """Find a solver. A user's file or module is imported into this process.
+
+    Args:
+        given: A ``Solver``, a function, or text. The text is a name from ``list_solvers``, ``file.py:function`` or
+            ``module:function``, followed by any ``,option=value``. ``file.py`` alone means its function ``solve``.
+
+    Returns:
+        The solver, with those options set.
+
+    Raises:
+        InputError: There is no such solver, or it has no such option.
+    """
+    if isinstance(given, Solver):
+        return given
     if not isinstance(given, str):
-        return given if isinstance(given, Solver) else solver()(given)
+        return solver()(given)
     target, options = split_options(given)
     found = _find(target)
-    if not isinstance(found, Callable):
+    if not callable(found):
         raise InputError(f"solver {target}: it is not a function")
-    return get_solver(found).using(**options)
+    return get_solver(cast("Function", found)).using(**options)
 
 
 def is_built_in(given: SolverLike) -> bool:
     """Whether this names one of our own solvers, with any options, and so runs no user's code."""
-    return isinstance(given, str) and split_options(given)[0] in BUILT_IN
+    if not isinstance(given, str):
+        return False
+    target, _ = split_options(given)
+    return target in BUILT_IN
 
 
-def split_options(spec: str) -> tuple[str, dict[str, Any]]:
-    target, *settings = re.split(r",\s*(?=[A-Za-z_]\w*=)", spec)
-    return target, {key: _literal(value) for key, _, value in (setting.partition("=") for setting in settings)}
+def split_options(text: str) -> tuple[str, dict[str, Any]]:
+    """Split ``name,option=value,...`` into the name and the options."""
+    target, *settings = _BEFORE_AN_OPTION.split(text)
+    options = {}
+    for setting in settings:
+        key, _, value = setting.partition("=")
+        options[key] = _option_value(value)
+    return target, options
 
 
-def _literal(text: str) -> Any:
+def _option_value(text: str) -> Any:
+    """A number, a flag or another Python literal. Anything else stays text."""
+    if text in ("true", "false"):
+        return text == "true"
     try:
-        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+        return ast.literal_eval(text)
     except (ValueError, SyntaxError):
         return text
 
 
-def _find(target: str) -> Any:
+def _find(target: str) -> object:
     if target in BUILT_IN:
-        return getattr(importlib.import_module(f".methods.{BUILT_IN[target]}", __package__), target.replace("-", "_"))
+        module = importlib.import_module(f".methods.{BUILT_IN[target]}", __package__)
+        return getattr(module, target.replace("-", "_"))
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=target):
         return entry.load()
-    source, _, name = (f"{target}:solve" if target.endswith(".py") else target).rpartition(":")
+    return _find_in_users_code(target)
+
+
+def _find_in_users_code(target: str) -> object:
+    if target.endswith(".py"):
+        source = target
+        name = "solve"
+    else:
+        source, _, name = target.rpartition(":")
     if not source:
         raise InputError(f"unknown solver '{target}'{suggest(target, list_solvers())} (or give file.py:function)")
     module = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
     if not hasattr(module, name):
         functions = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
-        raise InputError(f"solver {target}: {source} has no '{name}'{suggest(name, functions) if functions else ''}")
+        hint = suggest(name, functions) if functions else ""
+        raise InputError(f"solver {target}: {source} has no '{name}'{hint}")
     return getattr(module, name)
 
 

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -14,9 +14,6 @@ from .common import (
     prepare,
     progress_bar,
 )
-
-if TYPE_CHECKING:
-    pass
 
 
 def audit(

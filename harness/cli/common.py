@@ -20,7 +20,14 @@ class FigureFormat(StrEnum):
     pdf = "pdf"
 
 
-CORES = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # a container or a batch job may be given only some of them
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+MOST_DEFAULT_JOBS = 8  # each worker loads the numerical libraries, and so takes its share of memory
+CORES = min(MOST_DEFAULT_JOBS, _usable_cores())
 
 CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A built-in name or a case file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
@@ -72,6 +79,7 @@ def named_solvers(names: list[str] | None, commands: list[str] | None, lacks: li
 
 
 def load_with_notes(name: str) -> "Case":
+    """Load a case, and show on standard error what its reader assumed or left out."""
     from ...cases import load_case
     from ...reports.text import clean
 
@@ -88,9 +96,13 @@ def progress_bar(label: str) -> Iterator["Progress"]:
     from rich.console import Console
 
     console = Console(stderr=True)
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()
-    text = progress.TextColumn("{task.description}", markup=False)
-    with progress.Progress(text, *columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 

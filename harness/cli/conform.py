@@ -32,7 +32,8 @@ def conform(
     from ..execution.solver_spec import solver_specs
     from ..regression.run import load_cases
 
-    cases, tolerances = load_cases(case or None), parse_tolerances(tol or ())
+    cases = load_cases(case or None)
+    tolerances = parse_tolerances(tol or ())
     specs = solver_specs(named_solvers(solver, solver_cmd, lacks) or ["newton"], timeout)
     prepare(out)
     with progress_bar("Checking") as progress:

@@ -1,38 +1,78 @@
 """``droopcheck list``."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+Record = dict[str, Any]  # one entry of a list in the JSON output
 
 
 def list_all(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
     """List the cases, solvers, published tables and features."""
+    lists = {"cases": _cases(), "solvers": _solvers(), "tables": _published_tables(), "features": _features()}
+    if as_json:
+        typer.echo(json.dumps({"format": 1, **lists}))
+        return
+    _show(["case", "buses", ""], [[_case_label(case), case["buses"], case["title"]] for case in lists["cases"]])
+    _show(["solver", "", "lacks"], [[x["name"], x["summary"], ", ".join(x["lacks"])] for x in lists["solvers"]])
+    _show(
+        ["published table", "", "columns"], [[x["name"], x["title"], ", ".join(x["columns"])] for x in lists["tables"]]
+    )
+    _show(["feature", ""], [[feature["name"], feature["meaning"]] for feature in lists["features"]])
+
+
+def _cases() -> list[Record]:
     from ...cases import list_cases, load_case
-    from ...cases.topology import FEATURES, features
-    from ...references.tables import published_tables
-    from ...reports.terminal import plain_console, print_table
+    from ...cases.topology import features
+
+    records = []
+    for name in list_cases():
+        case = load_case(name)
+        records.append(
+            {
+                "name": case.name,
+                "buses": len(case.bus),
+                "title": case.title,
+                "fitted": case.fitted,
+                "features": features(case),
+            }
+        )
+    return records
+
+
+def _solvers() -> list[Record]:
     from ...solvers import list_solvers
     from ..execution.solver_spec import solver_specs
 
-    cases = [
-        {"name": x.name, "buses": len(x.bus), "title": x.title, "fitted": x.fitted, "features": features(x)}
-        for x in map(load_case, list_cases())
-    ]
-    solvers = [spec.to_dict() for spec in solver_specs(list_solvers())]
-    tables = [{"name": x.name, "title": x.title, "columns": [c.name for c in x.columns]} for x in published_tables()]
-    meanings = [{"name": name, "meaning": meaning} for name, (meaning, _) in FEATURES.items()]
-    if as_json:
-        typer.echo(
-            json.dumps({"format": 1, "cases": cases, "solvers": solvers, "tables": tables, "features": meanings})
-        )
-        return
+    return [dict(spec.to_dict()) for spec in solver_specs(list_solvers())]
+
+
+def _published_tables() -> list[Record]:
+    from ...references.tables import published_tables
+
+    records = []
+    for table in published_tables():
+        columns = [column.name for column in table.columns]
+        records.append({"name": table.name, "title": table.title, "columns": columns})
+    return records
+
+
+def _features() -> list[Record]:
+    from ...cases.topology import FEATURES
+
+    return [{"name": name, "meaning": feature[0]} for name, feature in FEATURES.items()]
+
+
+def _case_label(case: Record) -> str:
+    if case["fitted"]:
+        return f"{case['name']} (fitted)"
+    return case["name"]
+
+
+def _show(columns: list[str], rows: list[list[Any]]) -> None:
+    from ...reports.terminal import plain_console, print_table
+
     console = plain_console()
-    for columns, rows in (
-        (["case", "buses", ""], [[x["name"] + " (fitted)" * x["fitted"], x["buses"], x["title"]] for x in cases]),
-        (["solver", "", "lacks"], [[x["name"], x["summary"], ", ".join(x["lacks"])] for x in solvers]),
-        (["published table", "", "columns"], [[x["name"], x["title"], ", ".join(x["columns"])] for x in tables]),
-        (["feature", ""], [list(x.values()) for x in meanings]),
-    ):
-        print_table(console, columns, rows)
-        console.print()
+    print_table(console, columns, rows)
+    console.print()

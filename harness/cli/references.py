@@ -19,6 +19,8 @@ def references(
         count, problems = audit_store(refresh, Workers(jobs), progress)
     for problem in problems:
         typer.echo(problem)
+    if problems:
+        typer.echo(f"{len(problems)} problems in {count} references.")
+        raise typer.Exit(1)
     outcome = "certified and stored" if refresh else "agree with a live run"
-    typer.echo(f"{len(problems)} problems in {count} references." if problems else f"{count} references {outcome}.")
-    raise typer.Exit(1 if problems else 0)
+    typer.echo(f"{count} references {outcome}.")

@@ -51,7 +51,8 @@ def run(
     from ..regression.baseline import load_baseline
     from ..regression.run import validate
 
-    solvers, tolerances = named_solvers(solver, solver_cmd, lacks) or None, parse_tolerances(tol or ())
+    solvers = named_solvers(solver, solver_cmd, lacks) or None
+    tolerances = parse_tolerances(tol or ())
     if write_baseline and write_baseline.exists() and write_baseline.stat().st_size:
         load_baseline(write_baseline)  # only a baseline may be overwritten, and that is found out now
     prepare(out)

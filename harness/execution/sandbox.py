@@ -76,7 +76,7 @@ class Sandbox:
             self._child.kill()
             self._child = None
 
-    def load(self) -> dict[str, Any]:
+    def load(self) -> Any:
         """Start the process, and return what the solver declares. Raises ``Broken`` or ``InputError``."""
         self.close()
         self._child = _Child(self.source.folder)

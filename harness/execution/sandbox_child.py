@@ -21,8 +21,8 @@ from ...solvers.command import ProgramFailed
 from ...solvers.interface import Solver
 from ...solvers.registry import get_solver
 from ..document import plain
+from .protocol import declaration
 from .sandbox import TOKEN_VARIABLE
-from .solver_spec import declaration
 
 
 class Server:
@@ -34,7 +34,7 @@ class Server:
             self.solver = get_solver(pickle.loads(pickled))
         except InputError as error:
             return {"problems": error.problems}
-        return declaration(self.solver)
+        return dict(declaration(self.solver))
 
     def prepare(self) -> dict[str, Any]:
         if self.solver.prepare:

@@ -11,15 +11,21 @@ import cloudpickle
 
 from ...cases.errors import InputError
 from ...cases.model import Case, VoltageModel
-from ...solvers.interface import Solver, refusal
+from ...solvers.interface import refusal
 from ...solvers.registry import SolverLike, get_solver, is_built_in
+from .protocol import Declaration, declaration
 from .sandbox import Broken, Sandbox, Source
 
-TIMEOUT = 60.0
+TIMEOUT = 60.0  # seconds for one solve
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolverSpec:
+    """What a solver declares, and the ``source`` from which a sandbox loads it.
+
+    ``parameters`` names its options. ``loads`` is false if loading it failed, so that it declared nothing.
+    """
+
     name: str
     source: Source
     summary: str = ""
@@ -34,47 +40,75 @@ class SolverSpec:
         return "seed" in self.parameters
 
     def sandbox(self, timeout: float = TIMEOUT) -> Sandbox:
+        """A sandbox for this solver, which allows ``timeout`` seconds for each solve."""
         return Sandbox(self.source, timeout)
 
     def refusal(self, case: Case) -> str:
+        """Why the solver declines this case, or "" if it does not."""
         return refusal(self.lacks, case)
 
     def to_dict(self) -> dict[str, Any]:
-        names = "name", "summary", "lacks", "model", "accuracy", "is_seeded"
-        return {name: getattr(self, name) for name in names}
-
-
-def declaration(solver: Solver) -> dict[str, Any]:
-    options = "".join(f",{key}={value}" for key, value in solver.options.items())
-    declared = {"name": solver.name + options, "summary": solver.summary, "lacks": sorted(solver.lacks)}
-    return declared | {"model": solver.model, "accuracy": solver.accuracy, "parameters": list(solver.parameters)}
+        """The solver's record in ``results.json``."""
+        return {
+            "name": self.name,
+            "summary": self.summary,
+            "lacks": self.lacks,
+            "model": self.model,
+            "accuracy": self.accuracy,
+            "is_seeded": self.is_seeded,
+        }
 
 
 def solver_spec(given: SolverLike, timeout: float = TIMEOUT) -> SolverSpec:
-    """Bad input raises ``InputError``. A solver that breaks while loading is entered, and its results are errors."""
+    """Find out what a solver declares.
+
+    Args:
+        given: A function, a ``Solver``, or a name as ``get_solver`` takes it.
+        timeout: The seconds allowed for one solve. Loading gets at least as long.
+
+    Returns:
+        Its spec. A solver that breaks while loading gets one too, and each of its results is then an error.
+
+    Raises:
+        InputError: There is no such solver, or it cannot be sent to another process.
+    """
     try:
         source = Source(cloudpickle.dumps(given), str(Path.cwd()), tuple(sys.path))
     except Exception as error:
         raise InputError(f"solver {given!r} cannot be sent to its own process: {error}") from error
     if not isinstance(given, str) or is_built_in(given):
-        declared = declaration(get_solver(given))
-    else:
-        try:
-            with Sandbox(source, timeout) as sandbox:
-                declared = sandbox.load()
-        except Broken:
-            return SolverSpec(name=given, source=source, loads=False)
-        # A user's solver goes by the words that named it, which are unique and never a built-in's.
-        declared["name"] = given
-    lists = {key: tuple(declared[key]) for key in ("lacks", "parameters")}
+        return _spec_of(declaration(get_solver(given)), source)
+    try:
+        with Sandbox(source, timeout) as sandbox:
+            declared = sandbox.load()
+    except Broken:
+        return SolverSpec(name=given, source=source, loads=False)
+    # A user's solver goes by the words that named it, which are unique and never a built-in's.
+    return replace(_spec_of(declared, source), name=given)
+
+
+def _spec_of(declared: Declaration, source: Source) -> SolverSpec:
     return SolverSpec(
-        source=source, **lists, **{key: declared[key] for key in ("name", "summary", "model", "accuracy")}
+        name=declared["name"],
+        source=source,
+        summary=declared["summary"],
+        lacks=tuple(declared["lacks"]),
+        model=declared["model"],
+        accuracy=declared["accuracy"],
+        parameters=tuple(declared["parameters"]),
     )
 
 
 def solver_specs(given: Iterable[SolverLike], timeout: float = TIMEOUT) -> list[SolverSpec]:
-    """Every problem is told at once, and solvers of the same name are numbered."""
-    specs, problems, seen, count = [], [], [], Counter()
+    """``solver_spec`` for several solvers. One given twice counts once, and those of the same name are numbered.
+
+    Raises:
+        InputError: With the problems of all the solvers.
+    """
+    specs = []
+    problems = []
+    seen = []
+    name_counts = Counter()
     for solver in given:
         if solver in seen:
             continue
@@ -84,8 +118,10 @@ def solver_specs(given: Iterable[SolverLike], timeout: float = TIMEOUT) -> list[
         except InputError as error:
             problems += error.problems
             continue
-        count[spec.name] += 1
-        specs.append(spec if (k := count[spec.name]) == 1 else replace(spec, name=f"{spec.name} ({k})"))
+        name_counts[spec.name] += 1
+        if name_counts[spec.name] > 1:
+            spec = replace(spec, name=f"{spec.name} ({name_counts[spec.name]})")
+        specs.append(spec)
     if problems:
         raise InputError(*problems)
     return specs

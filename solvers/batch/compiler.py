@@ -22,8 +22,7 @@ from .work import Work
 def compiled_kernel() -> Callable[..., None]:
     """``kernel.solve_all`` as machine code. It takes exactly the types of ``_signature``, and checks none."""
     # numba names its cache after the function and watches only that function's file; the kernel spans several.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    kernel.solve_all.__qualname__ = f"solve_all_{hashlib.sha256(sources).hexdigest()[:12]}"
+    kernel.solve_all.__qualname__ = f"solve_all_{_hash_of_sources()}"
     function: Any = numba.njit(nogil=True, no_cfunc_wrapper=True)(kernel.solve_all)  # pyright: ignore
     if function is kernel.solve_all:
         raise RuntimeError("the batch solver exists only as compiled code: unset NUMBA_DISABLE_JIT")
@@ -32,9 +31,23 @@ def compiled_kernel() -> Callable[..., None]:
     return function.compile(_signature())
 
 
+def _hash_of_sources() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
 def _signature() -> tuple[Any, ...]:
-    bus, unit = Bus(id=0, vn_kv=1.0), Dg(id=0, bus=0, mp_pu=1.0, nq_pu=1.0)
-    net = Network.of(Case(name="", f_hz=1.0, base_mva=1.0, reference_bus=0, bus=(bus,), dg=(unit,)).per_unit())
-    strided = np.empty((3, 3))[::2, ::2]
-    given, out = (kind(*[strided] * len(kind._fields)) for kind in (Scenarios, Tables))
-    return tuple(map(numba.typeof, (net, Work.of(net), given, out, 1.0, 1)))
+    """The types of the kernel's arguments, taken from those of a one-bus case."""
+    bus = Bus(id=0, vn_kv=1.0)
+    unit = Dg(id=0, bus=0, mp_pu=1.0, nq_pu=1.0)
+    case = Case(name="", f_hz=1.0, base_mva=1.0, reference_bus=0, bus=(bus,), dg=(unit,))
+    network = Network.of(case.per_unit())
+    any_layout = np.empty((3, 3))[::2, ::2]  # code that is compiled for a strided array takes every array
+    scenarios = Scenarios._make(any_layout for _ in Scenarios._fields)
+    tables = Tables._make(any_layout for _ in Tables._fields)
+    tolerance = 1.0
+    max_iterations = 1
+    arguments = (network, Work.of(network), scenarios, tables, tolerance, max_iterations)
+    return tuple(numba.typeof(argument) for argument in arguments)

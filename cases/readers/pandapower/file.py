@@ -4,105 +4,183 @@ pandapower's own readers import the modules that a file names, and take a blank 
 """
 
 import json
+import math
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ..files import COVERED, parsing, read_json, read_workbook
 from ..table import cell_text, is_percentage
 
-Frame = list[tuple[Any, dict[str, Any]]]  # rows with their index labels; blank cells are left out
-Plain = tuple[dict[str, Any], dict[str, Frame]]  # parameters, and tables by name
+_BLANK_TEXTS = ("", "None", "nan", "<NA>")  # pandapower casts some columns to text, blanks and all
 
 
-def read_plain(path: Path) -> Plain:
+class TableRow(NamedTuple):
+    """A row of a pandapower table, with its index label. Blank cells are left out."""
+
+    label: Any
+    cells: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class NetData:
+    """A pandapower net without pandapower: its parameters, such as ``f_hz``, and its input tables by name."""
+
+    parameters: dict[str, Any]
+    tables: dict[str, list[TableRow]]
+
+
+def data_of_file(path: Path) -> NetData:
+    """Read a file that ``to_json`` or ``to_excel`` wrote.
+
+    Raises:
+        InputError: The file cannot be read, or is no pandapower net.
+    """
     if path.suffix.lower() == ".xlsx":
         return _from_workbook(path)
-    data = read_json(path)
+    content = read_json(path)
     with parsing(path, "pandapower JSON"):
-        while isinstance(data, str) or (isinstance(data, dict) and "_object" in data):
-            data = json.loads(data) if isinstance(data, str) else data["_object"]
-        if not isinstance(data, dict) or "bus" not in data:
-            raise InputError(f"{path}: this is not a pandapower net: it has no bus table")
-        parameters, tables = dict(data["parameters"]) if isinstance(data.get("parameters"), dict) else {}, {}
-        for name, value in data.items():
-            if isinstance(value, dict) and "DataFrame" in str(value.get("_class")):
-                if not name.startswith(("res_", "_")):
-                    tables[name] = _from_json_frame(value)
-            else:
-                parameters[name] = value.get("_object", value) if isinstance(value, dict) else value
-        return parameters, tables
+        return _from_json(_unwrapped(content), path)
 
 
-def _from_json_frame(frame: dict[str, Any]) -> Frame:
-    body = json.loads(frame["_object"]) if isinstance(frame["_object"], str) else frame["_object"]
-    if "data" in body and "columns" in body:
-        return frame_rows(body["index"], body["columns"], body["data"])
-    labels = list(next(iter(body.values()), {}))  # older files store a table column by column
-    index = [int(label) if label.isdigit() else label for label in labels]
-    return frame_rows(index, list(body), [[column[label] for column in body.values()] for label in labels])
+def data_of_net(net: Mapping[str, Any]) -> NetData:
+    """Copy the data of a live net.
+
+    Raises:
+        InputError: It is no pandapower net.
+    """
+    data = NetData({}, {})
+    for name, value in net.items():
+        if not hasattr(value, "columns"):
+            data.parameters[name] = value
+        elif _is_input(name):
+            cells = value.astype(object).where(value.notna(), None)
+            with parsing(f"pandapower net: {name}", "as a table"):
+                data.tables[name] = _table_rows(value.index.tolist(), value.columns, cells.to_numpy().tolist())
+    if "bus" not in data.tables:
+        raise InputError("network: this is not a pandapower net: it has no bus table")
+    return data
 
 
-def frame_rows(index: Any, columns: Any, data: Any) -> Frame:
+def _is_input(table: str) -> bool:
+    return not table.startswith(("res_", "_"))
+
+
+def _table_rows(index: Any, columns: Any, data: Any) -> list[TableRow]:
     keys = ["_".join(str(column).lower().split()) for column in columns]
-    if twice := [key for key, count in Counter(keys).items() if count > 1 and key != "none"]:
-        raise ValueError(f"column {twice[0]} stands twice")
-    return [
-        (label, {key: value for key, value in zip(keys, row, strict=True) if _is_given(value)})
-        for label, row in zip(index, data, strict=True)
-    ]
+    for key, count in Counter(keys).items():
+        if count > 1 and key != "none":  # "none" is the blank header of an unused column
+            raise ValueError(f"column {key} stands twice")
+    rows = []
+    for label, values in zip(index, data, strict=True):
+        cells = {key: value for key, value in zip(keys, values, strict=True) if not _is_blank(value)}
+        rows.append(TableRow(label, cells))
+    return rows
 
 
-def _is_given(value: Any) -> bool:
+def _is_blank(value: Any) -> bool:
     if isinstance(value, str):
-        return value not in ("", "None", "nan", "<NA>")  # pandapower casts some columns to text, blanks and all
-    return value is not None and not (isinstance(value, float) and value != value)
+        return value in _BLANK_TEXTS
+    if isinstance(value, float):
+        return math.isnan(value)
+    return value is None
 
 
-def _from_workbook(path: Path) -> Plain:
+def _unwrapped(content: Any) -> Any:
+    """pandapower wraps the net in an ``_object``, which some versions store as JSON text inside the JSON."""
+    while True:
+        if isinstance(content, str):
+            content = json.loads(content)
+        elif isinstance(content, dict) and "_object" in content:
+            content = content["_object"]
+        else:
+            return content
+
+
+def _from_json(net: Any, path: Path) -> NetData:
+    if not isinstance(net, dict) or "bus" not in net:
+        raise InputError(f"{path}: this is not a pandapower net: it has no bus table")
+    data = NetData({}, {})
+    if isinstance(net.get("parameters"), dict):
+        data.parameters.update(net["parameters"])
+    for name, value in net.items():
+        if not isinstance(value, dict):
+            data.parameters[name] = value
+        elif "DataFrame" not in str(value.get("_class")):
+            data.parameters[name] = value.get("_object", value)
+        elif _is_input(name):
+            data.tables[name] = _from_json_frame(value["_object"])
+    return data
+
+
+def _from_json_frame(frame: Any) -> list[TableRow]:
+    if isinstance(frame, str):
+        frame = json.loads(frame)
+    if "data" in frame and "columns" in frame:
+        return _table_rows(frame["index"], frame["columns"], frame["data"])
+    # Older files store a table column by column, with each index label as text.
+    index = []
+    rows = []
+    for label in next(iter(frame.values()), {}):
+        index.append(int(label) if label.isdigit() else label)
+        rows.append([column[label] for column in frame.values()])
+    return _table_rows(index, list(frame), rows)
+
+
+def _from_workbook(path: Path) -> NetData:
     tables = {}
-    for title, cells in read_workbook(path).items():
-        rows = [[_shown(*cell) for cell in row] for row in cells if any(value not in (None, "") for value, _ in row)]
-        if rows and not title.startswith(("res_", "_")) and not title.endswith("std_types") and title != "dtypes":
-            if rows[0][0] not in (None, "index"):
-                raise InputError(
-                    f"{path}, sheet {title}: it is not laid out as to_excel writes a table, with the header in the "
-                    "first row and the index, unnamed, in the first column; mend the sheet or remove it"
-                )
-            width = len(rows[0])
-            data = [(row + [None] * width)[1:width] for row in rows[1:]]
-            with parsing(f"{path}, sheet {title}", "as a table"):
-                tables[title] = frame_rows([row[0] for row in rows[1:]], rows[0][1:], data)
+    for title, sheet in read_workbook(path).items():
+        if not _is_input(title) or title.endswith("std_types") or title == "dtypes":
+            continue
+        rows = _filled_rows(sheet)
+        if rows:
+            tables[title] = _from_sheet(rows, f"{path}, sheet {title}")
     if "bus" not in tables or "parameters" not in tables:
         raise InputError(f"{path}: this is not a pandapower workbook: it needs the sheets 'bus' and 'parameters'")
-    parameters: dict[str, Any] = {}
-    for label, row in tables.pop("parameters"):  # in one row, or in older files one to a row
-        parameters |= {label: row["parameter"]} if "parameter" in row else row
-    for _, row in tables.pop("user_pf_options", []):
-        parameters["user_pf_options"] = row
-    return parameters, tables
+
+    parameters = {}
+    for row in tables.pop("parameters"):
+        if "parameter" in row.cells:  # older files have one to a row
+            parameters[row.label] = row.cells["parameter"]
+        else:
+            parameters.update(row.cells)
+    for row in tables.pop("user_pf_options", []):
+        parameters["user_pf_options"] = row.cells
+    return NetData(parameters, tables)
 
 
-def _shown(value: Any, number_format: str) -> Any:
+def _filled_rows(sheet: Any) -> list[list[Any]]:
+    rows = []
+    for row in sheet:
+        if any(value not in (None, "") for value, _ in row):
+            rows.append([_as_shown(value, number_format) for value, number_format in row])
+    return rows
+
+
+def _from_sheet(rows: list[list[Any]], place: str) -> list[TableRow]:
+    header, *body = rows
+    if header[0] not in (None, "index"):
+        raise InputError(
+            f"{place}: it is not laid out as to_excel writes a table, with the header in the "
+            "first row and the index, unnamed, in the first column; mend the sheet or remove it"
+        )
+    width = len(header)
+    blanks = [None] * width
+    index = [row[0] for row in body]
+    data = [(row + blanks)[1:width] for row in body]
+    with parsing(place, "as a table"):
+        return _table_rows(index, header[1:], data)
+
+
+def _as_shown(value: Any, number_format: str) -> Any:
     """A cell typed as 4% holds 0.04, which must not pass for a vk_percent of 0.04."""
     if number_format == COVERED:
         return "part of a merged cell"  # refused wherever a number or a flag is read; a blank could pass for a default
     if is_percentage(number_format) and value is not None:
         return cell_text(value, number_format)
-    return value.strip() if isinstance(value, str) else value
-
-
-def live_plain(net: Mapping[str, Any]) -> Plain:
-    parameters, tables = {}, {}
-    for name, value in net.items():
-        if not hasattr(value, "columns"):
-            parameters[name] = value
-        elif not name.startswith(("res_", "_")):
-            cells = value.astype(object).where(value.notna(), None)
-            with parsing(f"pandapower net: {name}", "as a table"):
-                tables[name] = frame_rows(value.index.tolist(), value.columns, cells.to_numpy().tolist())
-    if "bus" not in tables:
-        raise InputError("network: this is not a pandapower net: it has no bus table")
-    return parameters, tables
+    if isinstance(value, str):
+        return value.strip()
+    return value
