@@ -8,9 +8,9 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 
 from ..cases.errors import InputError, Unsupported, suggest
+from ..cases.features import FEATURES
 from ..cases.model import Case, VoltageModel
 from ..cases.point import OperatingPoint
-from ..cases.topology import FEATURES
 
 Function = Callable[..., OperatingPoint | Mapping[str, Any]]
 LOOSEST_ACCURACY = 1000  # with wider tolerances than this, a pass would say nothing
@@ -161,7 +161,7 @@ def _feature_set(names: Iterable[str]) -> frozenset[str]:
 
 def refusal(lacks: Collection[str], case: Case) -> str:
     """Why a solver that lacks these features declines the case, or "" if it does not."""
-    missing = [feature[0] for name, feature in FEATURES.items() if name in lacks and feature[1](case)]
+    missing = [feature.meaning for name, feature in FEATURES.items() if name in lacks and feature.is_used(case)]
     if not missing:
         return ""
     return f"does not support {'; '.join(missing)}"

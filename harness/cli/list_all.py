@@ -24,7 +24,7 @@ def list_all(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")
 
 def _cases() -> list[Record]:
     from ...cases import list_cases, load_case
-    from ...cases.topology import features
+    from ...cases.features import features
 
     records = []
     for name in list_cases():
@@ -59,9 +59,9 @@ def _published_tables() -> list[Record]:
 
 
 def _features() -> list[Record]:
-    from ...cases.topology import FEATURES
+    from ...cases.features import FEATURES
 
-    return [{"name": name, "meaning": feature[0]} for name, feature in FEATURES.items()]
+    return [{"name": name, "meaning": feature.meaning} for name, feature in FEATURES.items()]
 
 
 def _case_label(case: Record) -> str:

@@ -115,6 +115,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NETWORKS)
 def test_a_network_of_pandapower_gives_what_runpp_gives(name, tmp_path):
     net = NETWORKS[name]()
@@ -123,6 +124,7 @@ def test_a_network_of_pandapower_gives_what_runpp_gives(name, tmp_path):
     assert (case.f_hz, case.base_mva, case.vn_kv) == (net.f_hz, net.sn_mva, net.bus.vn_kv.to_dict())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")
 @pytest.mark.parametrize("name", ["mv_oberrhein", "IEEE_European_LV_On_Peak_566"])
 def test_a_file_that_an_earlier_pandapower_saved_gives_what_runpp_gives(name):
@@ -138,6 +140,7 @@ def test_a_pitfall_gives_what_runpp_gives(name):
     assert_as_runpp(net)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_random_net_gives_what_runpp_gives(seed):
     assert_as_runpp(random_net(seed))
@@ -148,6 +151,7 @@ def test_a_line_with_no_reactance_is_read():
     assert_as_runpp(net, init="flat")
 
 
+@pytest.mark.slow
 def test_the_built_in_cigre_case_is_pandapowers_network():
     built_in, net = load_case("cigre-lv"), pn.create_cigre_network_lv()
     index = {name.removeprefix("Bus "): k for k, name in net.bus.name.items()} | {"MV": 0}

@@ -62,6 +62,7 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_an_unruly_solver(here):
     (here / "unruly.py").write_text(UNRULY)
     cases = [f"kreishan-{k}{kind}" for kind in "bc" for k in "1234"] + ["six-bus"]
@@ -80,6 +81,7 @@ def test_an_unruly_solver(here):
     assert all(is_gone(int(pid)) for pid in (here / "pids").read_text().split())
 
 
+@pytest.mark.slow
 def test_no_process_outlives_a_killed_harness(here):
     (here / "unruly.py").write_text(UNRULY.replace('print("still going " * 50)', "time.sleep(1)"))
     arguments = ["run", "--solver", "unruly.py:solve", "--case", "kreishan-4b", "--jobs", "1"]
@@ -109,6 +111,7 @@ def test_solvers_that_cannot_be_found_are_all_told(here):
     assert all(hint in problem for hint, problem in zip(hints, caught.value.problems, strict=True))
 
 
+@pytest.mark.slow
 def test_modules_options_and_entry_points(here, monkeypatch):
     code = "from droopcheck.solvers import solve as s\ndef solve(case, scale=1.0):\n    return s(case.scaled(scale))\n"
     (here / "my_module.py").write_text(code)
@@ -120,6 +123,7 @@ def test_modules_options_and_entry_points(here, monkeypatch):
     assert verdicts.to_dict() == {"mine": "pass", "my_module:solve,scale=1.01": "fail"}
 
 
+@pytest.mark.slow
 def test_a_function_and_its_declaration():
     @solver("shared", lacks=["limits"], model="shared")
     def declared(case):
@@ -155,6 +159,7 @@ def test_a_program_gets_its_words_with_no_shell(here):
             command_solver(bad)
 
 
+@pytest.mark.slow
 def test_the_python_starter_passes(cli, tmp_path):
     assert "--solver mine.py:solve" in cli("new", "mine.py").stdout
     assert "exists already" in cli("new", "mine.py", status=2).stderr
@@ -179,6 +184,7 @@ def agrees(case, point):
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli") and not os.environ.get("CI"), reason="Octave is not installed")
+@pytest.mark.slow
 def test_the_octave_starter_passes(cli, tmp_path):
     cli("new", "my_solver.m")
     cases = ["six-bus-coupled", "33-bus-limits", "33-bus-mixed-loads", "cigre-lv", "kreishan-1c", "six-bus-unbalanced"]
