@@ -18,15 +18,38 @@ from ..cases.readers.files import read_toml
 FORMAT = 1
 PUBLISHED = Path(__file__).parent / "published"
 
-_VOLTAGE, _ANGLE = ("pu", "V phase", "V peak", "V line", "kV line"), ("degree", "rad", "-degree")
-_ACTIVE, _REACTIVE, _FREQUENCY = ("pu", "kW", "MW"), ("pu", "kvar", "Mvar"), ("pu", "Hz", "rad/s")
+_VOLTAGE = ("pu", "V phase", "V peak", "V line", "kV line")
+_ANGLE = ("degree", "rad", "-degree")
+_ACTIVE = ("pu", "kW", "MW")
+_REACTIVE = ("pu", "kvar", "Mvar")
+_FREQUENCY = ("pu", "Hz", "rad/s")
 # What a table may print, by bus and for the whole system, with the units that it may be printed in.
-BY_BUS = {"vm": _VOLTAGE, "va": _ANGLE, "unit_vm": _VOLTAGE, "unit_va": _ANGLE, "p": _ACTIVE, "q": _REACTIVE}
-BY_BUS |= {"load_p": _ACTIVE, "load_q": _REACTIVE}
-OVERALL = {"f": _FREQUENCY, "first_step_f": _FREQUENCY, "min_vm_bus": ("bus",)}
-OVERALL |= dict.fromkeys(("min_vm", "max_voltage_error", "total_voltage_error", "min_vsi", "first_step_vm"), ("pu",))
-OVERALL |= dict.fromkeys(("loss_p", "total_p", "total_load_p"), _ACTIVE)
-OVERALL |= dict.fromkeys(("loss_q", "total_q", "total_load_q"), _REACTIVE)
+BY_BUS = {
+    "vm": _VOLTAGE,
+    "va": _ANGLE,
+    "unit_vm": _VOLTAGE,
+    "unit_va": _ANGLE,
+    "p": _ACTIVE,
+    "q": _REACTIVE,
+    "load_p": _ACTIVE,
+    "load_q": _REACTIVE,
+}
+OVERALL = {
+    "f": _FREQUENCY,
+    "first_step_f": _FREQUENCY,
+    "min_vm_bus": ("bus",),
+    "min_vm": ("pu",),
+    "max_voltage_error": ("pu",),
+    "total_voltage_error": ("pu",),
+    "min_vsi": ("pu",),
+    "first_step_vm": ("pu",),
+    "loss_p": _ACTIVE,
+    "total_p": _ACTIVE,
+    "total_load_p": _ACTIVE,
+    "loss_q": _REACTIVE,
+    "total_q": _REACTIVE,
+    "total_load_q": _REACTIVE,
+}
 
 
 class _Strict(BaseModel):
@@ -48,14 +71,10 @@ class Printed(_Strict):
     @field_validator("printed", mode="before")
     @classmethod
     def _as_printed(cls, printed: Any) -> Any:
-        for text in printed.values() if isinstance(printed, dict) else [printed]:
-            try:
-                if not isinstance(text, str) or not parse(text).is_finite():
-                    raise InvalidOperation
-            except InvalidOperation:
-                raise ValueError(
-                    f'{text!r} must be a number in quotes, such as "0.990", so that its digits count'
-                ) from None
+        texts = printed.values() if isinstance(printed, dict) else [printed]
+        for text in texts:
+            if not _is_number_in_quotes(text):
+                raise ValueError(f'{text!r} must be a number in quotes, such as "0.990", so that its digits count')
         return printed
 
     @model_validator(mode="after")
@@ -65,16 +84,18 @@ class Printed(_Strict):
             raise ValueError(f"unknown quantity '{self.quantity}'{suggest(self.quantity, units)}")
         if self.unit not in units[self.quantity]:
             raise ValueError(f"{self.quantity} is in one of {', '.join(units[self.quantity])}, not '{self.unit}'")
-        if isinstance(self.printed, dict) != (self.quantity in BY_BUS) or not self.printed:
-            raise ValueError(
-                f"{self.quantity} takes {'a value for each bus' if self.quantity in BY_BUS else 'one value'}"
-            )
+        is_by_bus = self.quantity in BY_BUS
+        if isinstance(self.printed, dict) != is_by_bus or not self.printed:
+            wanted = "a value for each bus" if is_by_bus else "one value"
+            raise ValueError(f"{self.quantity} takes {wanted}")
         if self.tolerance and not self.tolerance_reason:
             raise ValueError("a tolerance of its own needs a tolerance_reason")
         if self.mismatch and not self.mismatch_reason:
             raise ValueError("an expected mismatch needs a mismatch_reason")
-        if self.mismatch is not True and (stray := set(map(str, self.mismatch)) - self.by_bus.keys()):
-            raise ValueError(f"mismatch names bus {min(stray)}, which has no printed value")
+        if self.mismatch is not True:
+            not_printed = set(map(str, self.mismatch)) - self.by_bus.keys()
+            if not_printed:
+                raise ValueError(f"mismatch names bus {min(not_printed)}, which has no printed value")
         return self
 
     @property
@@ -84,7 +105,11 @@ class Printed(_Strict):
 
     def tolerance_of(self, text: str) -> float:
         """One unit of the last printed digit, unless a wider tolerance is stored with its reason."""
-        return self.tolerance or (0.5 if self.unit == "bus" else last_digit(parse(text)))
+        if self.tolerance:
+            return self.tolerance
+        if self.unit == "bus":
+            return 0.5  # the very bus, and not its neighbour
+        return last_digit(parse(text))
 
     def expects_mismatch(self, bus: str) -> bool:
         return self.mismatch is True or bus in map(str, self.mismatch)
@@ -125,10 +150,19 @@ class PublishedTable:
 
 
 def parse(text: str) -> Decimal:
+    """A printed number with all its digits. It may have a typographic minus sign."""
     return Decimal(text.replace("−", "-"))
 
 
+def _is_number_in_quotes(text: object) -> bool:
+    try:
+        return isinstance(text, str) and parse(text).is_finite()
+    except InvalidOperation:
+        return False
+
+
 def last_digit(number: Decimal) -> float:
+    """The value of one unit of a number's last digit: 0.001 for 0.990."""
     return float(Decimal(1).scaleb(int(number.as_tuple().exponent)))
 
 
@@ -139,17 +173,31 @@ def published_tables() -> tuple[PublishedTable, ...]:
 
 
 def load_table(given: str | os.PathLike[str]) -> PublishedTable:
-    """A built-in table by name or a table file by path; ``NAME:COLUMN`` takes one column of it."""
+    """Read a published table.
+
+    Args:
+        given: The name of a built-in table, or the path of a table file. ``NAME:COLUMN`` takes one column of it.
+
+    Returns:
+        The table, with its numbers as they are printed.
+
+    Raises:
+        InputError: There is no such table or column, or the file is not a valid table.
+    """
     name, colon, wanted = str(given).rpartition(":")
-    if not colon or wanted.endswith(".toml"):
-        name, wanted = str(given), ""
+    if not colon or wanted.endswith(".toml"):  # the colon of a Windows drive names no column
+        name = str(given)
+        wanted = ""
     known = {table.name: table for table in published_tables()}
     if name not in known and not name.endswith(".toml"):
         raise InputError(f"'{name}' is neither a .toml file nor a built-in table{suggest(name, known)}")
     table = known.get(name) or _read(Path(name))
-    if wanted and wanted not in (names := [column.name for column in table.columns]):
+    if not wanted:
+        return table
+    names = [column.name for column in table.columns]
+    if wanted not in names:
         raise InputError(f"{name}: no column '{wanted}'{suggest(wanted, names)}")
-    return replace(table, columns=tuple(column for column in table.columns if wanted in ("", column.name)))
+    return replace(table, columns=tuple(column for column in table.columns if column.name == wanted))
 
 
 def _read(path: Path) -> PublishedTable:
@@ -158,16 +206,23 @@ def _read(path: Path) -> PublishedTable:
     try:
         parsed = _File.model_validate(document)
     except ValidationError as error:
-        where = [" ".join(str(x + 1 if isinstance(x, int) else x) for x in fault["loc"]) for fault in error.errors()]
-        causes = [fault["msg"].removeprefix("Value error, ") for fault in error.errors()]
-        raise InputError(*(f"{path}: {place}: {cause}" for place, cause in zip(where, causes, strict=True))) from error
-    columns = tuple(
-        column
-        if column.case in list_cases()
-        else column.model_copy(update={"case": str(locate(column.case, path.parent))})
-        for column in parsed.column
-    )
-    return PublishedTable(path.stem, parsed.title, parsed.source, parsed.doi, columns)
+        raise InputError(*_problems(error, path)) from error
+    columns = []
+    for column in parsed.column:
+        if column.case not in list_cases():  # then it is a file, named from the table's own folder
+            column = column.model_copy(update={"case": str(locate(column.case, path.parent))})
+        columns.append(column)
+    return PublishedTable(path.stem, parsed.title, parsed.source, parsed.doi, tuple(columns))
+
+
+def _problems(error: ValidationError, path: Path) -> list[str]:
+    problems = []
+    for fault in error.errors():
+        counted_from_1 = [part + 1 if isinstance(part, int) else part for part in fault["loc"]]
+        place = " ".join(map(str, counted_from_1))
+        cause = fault["msg"].removeprefix("Value error, ")
+        problems.append(f"{path}: {place}: {cause}")
+    return problems
 
 
 @cache

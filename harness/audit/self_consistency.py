@@ -1,109 +1,192 @@
 """Checks of a printed column that need no network: power balance, droop laws and ratings."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ...cases.model import Case, Dg
 from ...references.tables import parse
-from ..comparison.published import PublishedColumn, unit_size
+from ..comparison.published import PublishedColumn
+from ..comparison.quantities import SYSTEM, unit_size
+
+ROOM_FOR_FLOATS = 1 + 1e-9  # a gap of exactly what rounding allows must hold
+KILO_PER_MEGA = 1000
 
 
-class Figure(NamedTuple):
+class Rounded(NamedTuple):
     """A value in pu of voltage, Hz, MW or Mvar, and how far rounding may have moved it."""
 
     value: float
-    play: float
+    rounding: float
 
 
-class Finding(NamedTuple):
+class SelfCheck(NamedTuple):
     check: str
     holds: bool | None  # None: a figure that follows from the column, with nothing to check it against
     detail: str
 
 
-Figures = dict[tuple[str, str], Figure]
-SIDES = (("p", "P", "kW"), ("q", "Q", "kvar"))
+class Place(NamedTuple):
+    quantity: str
+    bus: str = SYSTEM
 
 
-def self_checks(published: PublishedColumn) -> list[Finding]:
-    """Those for which the column prints enough."""
+@dataclass(frozen=True)
+class Power:
+    """All that a column says about one kind of power, active or reactive. Values are by bus."""
+
+    symbol: str
+    unit: str
+    outputs: dict[str, Rounded]
+    total: Rounded | None
+    loss: Rounded | None
+    net_load: float  # loads less sgens
+    ratings: dict[str, float]  # in ``unit``
+    by_law: dict[str, Rounded] = field(default_factory=dict)  # the outputs at the printed frequency and voltages
+
+
+def self_checks(published: PublishedColumn) -> list[SelfCheck]:
+    """The checks for which the column prints enough. Each printed number may be off by half its tolerance."""
+    printed = _printed_values(published)
+    powers = [_active_power(published, printed), _reactive_power(published, printed)]
+    checks = []
+    for check in (_balance, _droop_laws, _ratings):
+        for power in powers:
+            checks.append(check(published.case, power))
+    return [check for check in checks if check is not None]
+
+
+def _printed_values(published: PublishedColumn) -> dict[Place, Rounded]:
     printed = {}
     for values in published.column.values:
         for bus, text in values.by_bus.items():
             size = unit_size(values.quantity, values.unit, published.case, bus)
-            printed[values.quantity, bus] = Figure(float(parse(text)) / size, values.tolerance_of(text) / 2 / abs(size))
-    # Where the outputs themselves were put into the case, its gains are not the paper's.
-    has_gains = not any(values.is_input for values in published.column.values)
-    by_law = dict(_by_law(published, printed)) if has_gains else {}
-    return [*_balance(published, printed), *_laws(published, printed, by_law), *_ratings(published, by_law | printed)]
+            rounding = values.tolerance_of(text) / 2 / abs(size)
+            printed[Place(values.quantity, bus)] = Rounded(float(parse(text)) / size, rounding)
+    return printed
 
 
-def _buses(published: PublishedColumn) -> list[str]:
-    return list(dict.fromkeys(str(unit.bus) for unit in published.case.dg))
-
-
-def _sum(figures: list[Figure]) -> Figure:
-    return Figure(sum(x.value for x in figures), sum(x.play for x in figures))
-
-
-def _balance(published: PublishedColumn, printed: Figures) -> Iterator[Finding]:
+def _active_power(published: PublishedColumn, printed: dict[Place, Rounded]) -> Power:
     case = published.case
+    by_law = {}
+    frequency = printed.get(Place("f"))
+    for unit in _units_with_known_laws(published):
+        gain_hz = unit.mp_pu * case.f_hz
+        if frequency and 0 < gain_hz < math.inf:
+            p_mw = unit.p0_mw + ((unit.f0_hz or case.f_hz) - frequency.value) / gain_hz * case.base_mva
+            p_mw = min(max(p_mw, unit.min_p_mw), unit.max_p_mw)
+            by_law[str(unit.bus)] = Rounded(p_mw, frequency.rounding / gain_hz * case.base_mva)
+    return Power(
+        symbol="P",
+        unit="kW",
+        outputs={place.bus: value for place, value in printed.items() if place.quantity == "p"},
+        total=printed.get(Place("total_p")),
+        loss=printed.get(Place("loss_p")),
+        net_load=sum(load.p_mw for load in case.load) - sum(sgen.p_mw for sgen in case.sgen),
+        ratings=published.column.max_p_kw,
+        by_law=by_law,
+    )
+
+
+def _reactive_power(published: PublishedColumn, printed: dict[Place, Rounded]) -> Power:
+    case = published.case
+    by_law = {}
+    for unit in _units_with_known_laws(published):
+        voltage = _voltage_read_by(unit, case, printed)
+        if voltage and 0 < unit.nq_pu < math.inf:
+            q_mvar = unit.q0_mvar + (unit.v0_pu - voltage.value) / unit.nq_pu * case.base_mva
+            q_mvar = min(max(q_mvar, unit.min_q_mvar), unit.max_q_mvar)
+            by_law[str(unit.bus)] = Rounded(q_mvar, voltage.rounding / unit.nq_pu * case.base_mva)
+    return Power(
+        symbol="Q",
+        unit="kvar",
+        outputs={place.bus: value for place, value in printed.items() if place.quantity == "q"},
+        total=printed.get(Place("total_q")),
+        loss=printed.get(Place("loss_q")),
+        net_load=sum(load.q_mvar for load in case.load) - sum(sgen.q_mvar for sgen in case.sgen),
+        ratings=published.column.max_q_kvar,
+        by_law=by_law,
+    )
+
+
+def _unit_buses(case: Case) -> list[str]:
+    return list(dict.fromkeys(str(unit.bus) for unit in case.dg))
+
+
+def _units_with_known_laws(published: PublishedColumn) -> list[Dg]:
+    case = published.case
+    if any(values.is_input for values in published.column.values):
+        return []  # the outputs themselves were put into the case, so its gains are not the paper's
+    if len(_unit_buses(case)) < len(case.dg):
+        return []  # a table prints one output for each bus
+    return [unit for unit in case.dg if unit.law == "inductive"]
+
+
+def _voltage_read_by(unit: Dg, case: Case, printed: dict[Place, Rounded]) -> Rounded | None:
+    bus = unit.bus
+    if case.q_droop_voltage == "shared":
+        bus = case.reference_bus
+    if Place("unit_vm", str(bus)) in printed:
+        return printed[Place("unit_vm", str(bus))]
+    if unit.is_coupled and bus == unit.bus:
+        return None  # the bus's voltage is not the unit's own
+    return printed.get(Place("vm", str(bus)))
+
+
+def _sum(numbers: Iterable[Rounded]) -> Rounded:
+    numbers = list(numbers)
+    return Rounded(sum(number.value for number in numbers), sum(number.rounding for number in numbers))
+
+
+def _balance(case: Case, power: Power) -> SelfCheck | None:
     if case.impedance_load or case.shunt or not all(load.is_constant_power for load in case.load):
-        return
-    for (side, name, unit), column in zip(SIDES, ("p_mw", "q_mvar"), strict=True):
-        outputs = [printed.get((side, bus)) for bus in _buses(published)]
-        total = printed.get((f"total_{side}", "")) or (_sum([x for x in outputs if x]) if all(outputs) else None)
-        if total and (loss := printed.get((f"loss_{side}", ""))):
-            net = sum(getattr(x, column) for x in case.load) - sum(getattr(x, column) for x in case.sgen)
-            gap, play = total.value - net - loss.value, total.play + loss.play
-            detail = f"outputs less load and losses: {1000 * gap:+.3g} {unit}; rounding allows {1000 * play:.2g}"
-            yield Finding(f"{name} balance", abs(gap) <= play * (1 + 1e-9), detail)
+        return None  # the load is not known without the voltages
+    total = power.total
+    if total is None and all(bus in power.outputs for bus in _unit_buses(case)):
+        total = _sum(power.outputs[bus] for bus in _unit_buses(case))
+    if total is None or power.loss is None:
+        return None
+    gap = total.value - power.net_load - power.loss.value
+    allowed = total.rounding + power.loss.rounding
+    detail = (
+        f"outputs less load and losses: {KILO_PER_MEGA * gap:+.3g} {power.unit}; "
+        f"rounding allows {KILO_PER_MEGA * allowed:.2g}"
+    )
+    return SelfCheck(f"{power.symbol} balance", abs(gap) <= allowed * ROOM_FOR_FLOATS, detail)
 
 
-def _by_law(published: PublishedColumn, printed: Figures) -> Iterator[tuple[tuple[str, str], Figure]]:
-    """The outputs that the inductive droop laws give at the printed frequency and voltages."""
-    case = published.case
-    for unit in case.dg if len(_buses(published)) == len(case.dg) else ():
-        bus = str(unit.bus)
-        read = str(case.reference_bus) if case.q_droop_voltage == "shared" else bus
-        v = printed.get(("unit_vm", read)) or (None if unit.is_coupled and read == bus else printed.get(("vm", read)))
-        f_set = unit.f0_hz or case.f_hz
-        laws = (
-            ("p", printed.get(("f", "")), f_set, unit.mp_pu * case.f_hz, unit.p0_mw, unit.min_p_mw, unit.max_p_mw),
-            ("q", v, unit.v0_pu, unit.nq_pu, unit.q0_mvar, unit.min_q_mvar, unit.max_q_mvar),
+def _droop_laws(case: Case, power: Power) -> SelfCheck | None:
+    gaps = []
+    for bus, by_law in power.by_law.items():
+        if bus in power.outputs:
+            output = power.outputs[bus]
+            gap = output.value - by_law.value
+            gaps.append((abs(gap) / (output.rounding + by_law.rounding), gap, bus))
+    if gaps:
+        share, gap, bus = max(gaps)
+        detail = (
+            f"worst at bus {bus}: {KILO_PER_MEGA * gap:+.3g} {power.unit} from its law, "
+            f"{share:.2g} times what rounding allows"
         )
-        for side, reading, set_point, gain, output, low, high in laws:
-            if reading and unit.law == "inductive" and 0 < gain < math.inf:
-                wish = output + (set_point - reading.value) / gain * case.base_mva
-                yield (side, bus), Figure(min(max(wish, low), high), reading.play / gain * case.base_mva)
+        return SelfCheck(f"{power.symbol} droop laws", share <= ROOM_FOR_FLOATS, detail)
+    if len(power.by_law) == len(case.dg):
+        total = KILO_PER_MEGA * _sum(power.by_law.values()).value
+        detail = f"the printed values imply {total:.4g} {power.unit} in all"
+        return SelfCheck(f"{power.symbol} by the droop laws", None, detail)
+    return None
 
 
-def _laws(published: PublishedColumn, printed: Figures, by_law: Figures) -> Iterator[Finding]:
-    for side, name, unit in SIDES:
-        implied = {bus: x for (own, bus), x in by_law.items() if own == side}
-        pairs = {bus: (printed[side, bus], x) for bus, x in implied.items() if (side, bus) in printed}
-        if gaps := [
-            (abs(a.value - b.value) / (a.play + b.play), a.value - b.value, bus) for bus, (a, b) in pairs.items()
-        ]:
-            share, gap, bus = max(gaps)
-            detail = (
-                f"worst at bus {bus}: {1000 * gap:+.3g} {unit} from its law, {share:.2g} times what rounding allows"
-            )
-            yield Finding(f"{name} droop laws", share <= 1 + 1e-9, detail)
-        elif len(implied) == len(published.case.dg):
-            total = 1000 * _sum(list(implied.values())).value
-            yield Finding(f"{name} by the droop laws", None, f"the printed values imply {total:.4g} {unit} in all")
-
-
-def _ratings(published: PublishedColumn, outputs: Figures) -> Iterator[Finding]:
-    for (side, name, unit), ratings in zip(
-        SIDES, (published.column.max_p_kw, published.column.max_q_kvar), strict=True
-    ):
-        known = {bus: (outputs[side, bus], rating) for bus, rating in ratings.items() if (side, bus) in outputs}
-        if loads := [
-            ((1000 * (abs(x.value) - x.play)) - rating, x.value, rating, bus) for bus, (x, rating) in known.items()
-        ]:
-            excess, value, rating, bus = max(loads)
-            yield Finding(
-                f"{name} ratings", excess <= 0, f"nearest at bus {bus}: {1000 * value:.5g} of {rating:g} {unit}"
-            )
+def _ratings(case: Case, power: Power) -> SelfCheck | None:
+    outputs = power.by_law | power.outputs
+    loadings = []
+    for bus, rating in power.ratings.items():
+        if bus in outputs:
+            output = outputs[bus]
+            excess = KILO_PER_MEGA * (abs(output.value) - output.rounding) - rating
+            loadings.append((excess, output.value, rating, bus))
+    if not loadings:
+        return None
+    excess, value, rating, bus = max(loadings)
+    detail = f"nearest at bus {bus}: {KILO_PER_MEGA * value:.5g} of {rating:g} {power.unit}"
+    return SelfCheck(f"{power.symbol} ratings", excess <= 0, detail)

@@ -1,21 +1,19 @@
-"""Turns the question round: does each printed table agree with its own inputs?"""
+"""Checks each published table against its own inputs."""
 
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from ...cases.errors import InputError
 from ...cases.readers.case_file import CaseLike, load_case
-from ...references.tables import load_table, printed_figures, published_tables
-from ...solvers.registry import get_solver
+from ...references.tables import load_table, published_tables
 from ..comparison.published import PublishedColumn, columns_of, compare_published, on_case
 from ..comparison.rows import Row
 from ..document import Document, Section, Table, document
 from ..execution.workers import Progress, no_progress
 from ..verdict.certified_reference import CertifiedReference, certified_reference
-from ..verdict.judge import judge
+from .convergence import convergence_section
 from .self_consistency import self_checks
 
 INTRODUCTION = (
@@ -23,31 +21,45 @@ INTRODUCTION = (
     "digit. Where the inputs are incomplete, a gap says little about the paper. A fitted case is a network of ours, "
     "made so that the column is its solution: it tests solvers, and says nothing about the paper."
 )
+# A total is the authors' own sum of other printed values, and no part of the operating point.
+TOTALS = ("total_p", "total_q")
+NAME_COLUMNS = ["table", "column"]
 
 
 @dataclass(frozen=True)
 class Audited:
+    """A printed column beside the reference of its case. ``problem`` says why there is none, if so."""
+
     published: PublishedColumn
     rows: list[Row]
     problem: str = ""
 
     @classmethod
     def of(cls, published: PublishedColumn, against: CertifiedReference) -> "Audited":
-        return cls(
-            published, compare_published(published, against.point, audit=True) if against.point else [], against.problem
-        )
+        rows = []
+        if against.point:
+            rows = compare_published(published, against.point, audit=True)
+        return cls(published, rows, against.problem)
 
     @property
-    def off(self) -> list[Row]:
+    def names(self) -> list[str]:
+        return [self.published.table.name, self.published.column.name]
+
+    @property
+    def mismatches(self) -> list[Row]:
+        """The values outside their tolerance, worst first."""
         return sorted((row for row in self.rows if row.share > 1), key=lambda row: -row.share)
 
     @property
     def finding(self) -> str:
-        if self.published.is_own_case and (inputs := self.published.column.inputs) != "complete":
-            return "fitted" if inputs == "fitted" else "inputs incomplete"
-        # A total is the authors' own sum of other printed values, and no part of the operating point.
-        is_off = any(row.quantity not in ("total_p", "total_q") for row in self.off)
-        return "reproduced" if self.rows and not is_off else "not reproduced"
+        inputs = self.published.column.inputs
+        if self.published.is_own_case and inputs == "fitted":
+            return "fitted"
+        if self.published.is_own_case and inputs == "incomplete":
+            return "inputs incomplete"
+        if self.rows and all(row.quantity in TOTALS for row in self.mismatches):
+            return "reproduced"
+        return "not reproduced"
 
     @property
     def is_as_recorded(self) -> bool:
@@ -57,107 +69,122 @@ class Audited:
 def audit(
     tables: Sequence[str | os.PathLike[str]] = (), case: CaseLike | None = None, progress: Progress = no_progress
 ) -> Document:
-    """The built-in tables with their convergence records, or the given ones, on their own cases or on ``case``."""
+    """Set published tables beside the certified solutions of their own inputs.
+
+    Args:
+        tables: Names of built-in tables, or table files. With none, every built-in table is audited, and so are
+            the papers' records of convergence.
+        case: A case to compare the tables with, in place of their own.
+        progress: Is told how much is done.
+
+    Returns:
+        The report's data. It is ``ok`` unless a value differs in a way that its table file does not record.
+
+    Raises:
+        InputError: A table or the case cannot be read, or they do not fit each other.
+    """
     if case is not None and not tables:
         raise InputError("an audit on your own case needs the table to compare it with: give --table")
-    chosen = list(map(load_table, tables)) or published_tables()
-    published_columns = [
-        x for table in chosen for x in (columns_of(table) if case is None else on_case(table, load_case(case)))
-    ]
-    audited = [Audited.of(published, certified_reference(published.case)) for published in published_columns]
-    sections = [findings_section(audited, in_terminal=True), *([] if tables else [_convergence(progress)])]
-    counts = ", ".join(f"{count} {finding}" for finding, count in Counter(x.finding for x in audited).items())
-    surprises = sum(not x.is_as_recorded for x in audited)
-    headline = f"{len(audited)} printed columns: {counts}."
-    headline += f" {surprises} differ in ways that their table files do not record." if surprises else ""
+    chosen = [load_table(table) for table in tables] or published_tables()
+    columns = []
+    for table in chosen:
+        if case is None:
+            columns += columns_of(table)
+        else:
+            columns += on_case(table, load_case(case))
+    audited = [Audited.of(published, certified_reference(published.case)) for published in columns]
+    sections = [findings_section(audited, in_terminal=True)]
+    if not tables:
+        sections.append(convergence_section(progress))
+    is_ok = all(column.is_as_recorded for column in audited)
     findings = [
-        {"table": x.published.table.name, "column": x.published.column.name, "finding": x.finding} for x in audited
+        {"table": column.published.table.name, "column": column.published.column.name, "finding": column.finding}
+        for column in audited
     ]
-    return document(
-        "audit", "Audit of published load-flow tables", not surprises, headline, sections, findings=findings
-    )
+    title = "Audit of published load-flow tables"
+    return document("audit", title, is_ok, _headline(audited), sections, findings=findings)
+
+
+def _headline(audited: list[Audited]) -> str:
+    counts = Counter(column.finding for column in audited)
+    findings = ", ".join(f"{count} {finding}" for finding, count in counts.items())
+    headline = f"{len(audited)} printed columns: {findings}."
+    unrecorded = sum(not column.is_as_recorded for column in audited)
+    if unrecorded:
+        headline += f" {unrecorded} differ in ways that their table files do not record."
+    return headline
 
 
 def findings_section(audited: Iterable[Audited], in_terminal: bool = False) -> Section:
-    findings, gaps, checks, sources = [], [], [], {}
-    for x in audited:
-        table, names = x.published.table, [x.published.table.name, x.published.column.name]
-        worst = next((f"{_place(row)}: {row.error:+.3g} {row.unit}" for row in x.off), x.problem)
-        findings.append([*names, x.finding, f"{len(x.rows) - len(x.off)} of {len(x.rows)}", worst])
-        gaps += [
-            [*names, _place(row), row.unit, row.reference, row.value, round(row.share, 1), _reason(row)]
-            for row in x.rows
-            if row.outcome != "pass"
-        ]
-        outcomes = {True: "holds", False: "does not hold", None: ""}
-        checks += [[*names, check.check, outcomes[check.holds], check.detail] for check in self_checks(x.published)]
-        sources[table.name] = [table.name, table.title, table.source, table.doi]
-    head = ["table", "column"]
-    gap_columns = [*head, "value", "unit", "printed", "computed", "gap / tolerance", "reason"]
-    tables = [
-        Table(
-            "audit",
-            "Findings",
-            [*head, "finding", "values that match", "largest gap (ours less printed)"],
-            findings,
-            in_terminal=in_terminal,
-        ),
-        Table("audit-gaps", "Values that do not reproduce", gap_columns, gaps, in_terminal=False),
-        Table(
-            "audit-checks",
-            "Checks that need no network",
-            [*head, "check", "outcome", "detail"],
-            checks,
-            in_terminal=False,
-        ),
-        Table(
-            "audit-sources", "Sources", ["table", "title", "paper", "DOI"], list(sources.values()), in_terminal=False
-        ),
-    ]
-    failed: list[Any] = [row for row in checks if row[3] == "does not hold"]
-    if in_terminal and failed:
-        title = "Checks with no network that do not hold"
-        tables.insert(
-            1, Table("audit-checks-failed", title, [*head, "check", "detail"], [[*x[:3], x[4]] for x in failed])
-        )
+    """The audit's part of a report. With ``in_terminal``, the findings and the failed checks are also printed."""
+    audited = list(audited)
+    tables = [_findings_table(audited, in_terminal)]
+    failed_checks = _failed_checks_table(audited)
+    if in_terminal and failed_checks.rows:
+        tables.append(failed_checks)
+    tables += [_gaps_table(audited), _checks_table(audited), _sources_table(audited)]
     return Section("Audit of the published tables", [INTRODUCTION], tables)
 
 
+def _findings_table(audited: list[Audited], in_terminal: bool) -> Table:
+    rows = []
+    for column in audited:
+        largest_gap = column.problem
+        if column.mismatches:
+            worst = column.mismatches[0]
+            largest_gap = f"{_place(worst)}: {worst.error:+.3g} {worst.unit}"
+        matching = f"{len(column.rows) - len(column.mismatches)} of {len(column.rows)}"
+        rows.append([*column.names, column.finding, matching, largest_gap])
+    headers = [*NAME_COLUMNS, "finding", "values that match", "largest gap (ours less printed)"]
+    return Table("audit", "Findings", headers, rows, in_terminal=in_terminal)
+
+
+def _gaps_table(audited: list[Audited]) -> Table:
+    rows = []
+    for column in audited:
+        for row in column.rows:
+            if row.outcome != "pass":
+                figures = [row.reference, row.value, round(row.share, 1)]
+                rows.append([*column.names, _place(row), row.unit, *figures, _reason(row)])
+    headers = [*NAME_COLUMNS, "value", "unit", "printed", "computed", "gap / tolerance", "reason"]
+    return Table("audit-gaps", "Values that do not reproduce", headers, rows, in_terminal=False)
+
+
+def _checks_table(audited: list[Audited]) -> Table:
+    outcomes = {True: "holds", False: "does not hold", None: ""}
+    rows = []
+    for column in audited:
+        for check in self_checks(column.published):
+            rows.append([*column.names, check.check, outcomes[check.holds], check.detail])
+    headers = [*NAME_COLUMNS, "check", "outcome", "detail"]
+    return Table("audit-checks", "Checks that need no network", headers, rows, in_terminal=False)
+
+
+def _failed_checks_table(audited: list[Audited]) -> Table:
+    rows = []
+    for column in audited:
+        for check in self_checks(column.published):
+            if check.holds is False:
+                rows.append([*column.names, check.check, check.detail])
+    headers = [*NAME_COLUMNS, "check", "detail"]
+    return Table("audit-checks-failed", "Checks with no network that do not hold", headers, rows)
+
+
+def _sources_table(audited: list[Audited]) -> Table:
+    tables = {column.published.table.name: column.published.table for column in audited}
+    rows = [[table.name, table.title, table.source, table.doi] for table in tables.values()]
+    return Table("audit-sources", "Sources", ["table", "title", "paper", "DOI"], rows, in_terminal=False)
+
+
 def _place(row: Row) -> str:
-    return row.quantity if row.element == "system" else f"{row.quantity} at {row.element}"
+    if row.element == "system":
+        return row.quantity
+    return f"{row.quantity} at {row.element}"
 
 
 def _reason(row: Row) -> str:
-    unexpected = {
-        "fail": "NOT RECORDED as a mismatch.",
-        "unexpected-match": "NOW MATCHES, but is recorded as a mismatch.",
-    }
-    return unexpected.get(row.outcome, row.note)
-
-
-def _convergence(progress: Progress) -> Section:
-    records = printed_figures("convergence")["table"]
-    total, done, tables = sum(len(x["solvers"]) * len(x["printed"]) for x in records), 0, []
-    for record in records:
-        rows = []
-        for name, texts in record["printed"].items():
-            case = load_case(name)
-            for solver, printed in zip(map(get_solver, record["solvers"]), texts, strict=True):
-                result = judge(case.with_model(solver.model), solver(case))
-                iterations, factors = (result.point.iterations, result.message) if result else (None, "")
-                rows.append(
-                    [name, solver.name, printed, result.verdict, iterations, factors, (printed != "NC") == bool(result)]
-                )
-                progress(done := done + 1, total)
-        columns = [
-            "case",
-            "solver",
-            f"printed {record['measure']}",
-            "our verdict",
-            "our iterations",
-            "our factors",
-            "same outcome",
-        ]
-        tables.append(Table(record["name"], record["title"], columns, rows))
-    text = "Counts depend on details that the papers do not print, so they are shown and not judged. NC: not converged."
-    return Section("Convergence, printed and ours", [text], tables)
+    if row.outcome == "fail":
+        return "NOT RECORDED as a mismatch."
+    if row.outcome == "unexpected-match":
+        return "NOW MATCHES, but is recorded as a mismatch."
+    return row.note

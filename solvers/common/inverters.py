@@ -13,7 +13,10 @@ from ...cases.point import OperatingPoint
 
 
 class Inverters:
-    """Its methods take one state, or a population of states along the first axis."""
+    """A state ``x`` is the frequency, the angles of all sources but the first, and the magnitudes of all.
+
+    The methods take one state, or a population of states along the first axis.
+    """
 
     def __init__(self, pu: PerUnit) -> None:
         self.pu = pu
@@ -21,22 +24,30 @@ class Inverters:
         self.others = np.setdiff1d(np.arange(pu.n_node), self.nodes)
         self.count = len(self.nodes)
         self.flat_start = np.concatenate([[1.0], np.zeros(self.count - 1), np.ones(self.count)])
-        self.scale = pu.case.total_load_mva / pu.case.base_mva
+        self.total_load = pu.case.total_load_mva / pu.case.base_mva
+
+    def magnitudes(self, x: np.ndarray) -> np.ndarray:
+        return x[..., self.count :]
 
     def sources(self, x: np.ndarray) -> np.ndarray:
-        """Equations (8) to (10), with angles counted from the flat start."""
-        angle = np.concatenate([np.zeros_like(x[..., :1]), x[..., 1 : self.count]], axis=-1)
-        return x[..., self.count :] * np.exp(1j * angle) * self.pu.v_start[self.nodes]
+        """The complex voltages: equations (8) to (10), with angles counted from the flat start."""
+        first_angle = np.zeros_like(x[..., :1])
+        angles = np.concatenate([first_angle, x[..., 1 : self.count]], axis=-1)
+        return self.magnitudes(x) * np.exp(1j * angles) * self.pu.v_start[self.nodes]
 
     def outputs(self, x: np.ndarray) -> np.ndarray:
-        return self.pu.dg.power(x[..., self.count :][..., self.source_of_unit], x[..., :1])
+        """The units' P + jQ by their droop laws."""
+        w = x[..., :1]
+        return self.pu.dg.power(self.magnitudes(x)[..., self.source_of_unit], w)
 
     def mismatch(self, x: np.ndarray, delivered: np.ndarray) -> np.ndarray:
-        """Equations (6) and (7), as shares of the total load."""
-        error = (delivered - sum_at(self.source_of_unit, self.outputs(x), self.count)) / self.scale
+        """Equations (6) and (7), as shares of the total load: every P, then every Q."""
+        by_law = sum_at(self.source_of_unit, self.outputs(x), self.count)
+        error = (delivered - by_law) / self.total_load
         return np.concatenate([error.real, error.imag], axis=-1)
 
-    def point(self, x: np.ndarray, others: np.ndarray, residuals: Sequence[float]) -> OperatingPoint:
+    def point(self, x: np.ndarray, other_voltages: np.ndarray, residuals: Sequence[float]) -> OperatingPoint:
         v = np.empty(self.pu.n_node, dtype=complex)
-        v[self.nodes], v[self.others] = self.sources(x), others
+        v[self.nodes] = self.sources(x)
+        v[self.others] = other_voltages
         return self.pu.operating_point(v, x[0], self.outputs(x), residuals)

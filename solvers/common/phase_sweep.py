@@ -13,63 +13,82 @@ from ...cases.model import Case
 from ...cases.per_phase import BALANCED, to_per_phase
 from ...cases.per_unit import sum_at
 from ...cases.point import OperatingPoint
-from .sweep import SAFE_MISMATCH, Stop, Tree, combined_gains
+from .sweep import SAFE_MISMATCH, Stop, combined_gain
+from .tree import Tree
 
-_UNBALANCED = np.array([np.ones(3), BALANCED.conj()])  # zero and negative sequence
+ZERO_AND_NEGATIVE_SEQUENCE = np.array([np.ones(3), BALANCED.conj()])
 
 
 class PhaseFeeder:
     """As ``sweep.Feeder``, with voltages as phases by nodes. The root is a unit's terminal."""
 
     def __init__(self, case: Case, root_unit: int) -> None:
-        self.net = net = to_per_phase(case)
-        self.dg, self.root = net.dg, int(net.dg.node[root_unit])
+        net = to_per_phase(case)
+        self.net = net
+        self.dg = net.dg
+        self.root = int(net.dg.node[root_unit])
         self.tree = Tree(net.n_node, net.from_node, net.to_node, self.root)
-        self.r, self.x = self.tree.by_node(net.r), self.tree.by_node(net.x)
-        self.scale = case.total_load_mva / case.base_mva
-        self.mp_total, _ = combined_gains(net.dg)
+        self.r = self.tree.by_node(net.r)
+        self.x = self.tree.by_node(net.x)
+        self.total_load = case.total_load_mva / case.base_mva
+        self.mp_total = combined_gain(net.dg.mp)
+        self.nq_total = combined_gain(net.dg.nq)
         self.terminals = np.setdiff1d(net.dg.node, [self.root])
-        at_terminal = self.terminals[:, None] == np.arange(net.n_node)
-        self.probes = np.einsum("tn,sp->tspn", at_terminal, _UNBALANCED).reshape(-1, 3, net.n_node)
-        self.falls = [self._fall(self.probes, z) for z in (self.r, 1j * self.x)]
+        # One pu of each compensating current (terminal and sequence), as phases by nodes, and the falls that it causes
+        is_terminal = self.terminals[:, None] == np.arange(net.n_node)
+        currents = np.einsum("tn,sp->tspn", is_terminal, ZERO_AND_NEGATIVE_SEQUENCE).reshape(-1, 3, net.n_node)
+        self._resistive_falls = self._fall(currents, self.r)
+        self._reactive_falls = self._fall(currents, 1j * self.x)
 
     def flat_start(self) -> np.ndarray:
         return np.outer(BALANCED, np.ones(self.net.n_node))
 
     def outputs(self, v: np.ndarray, w: float) -> np.ndarray:
-        return self.dg.power(abs(self._positive(v)), w)
+        """The units' P + jQ by their droop laws."""
+        return self.dg.power(abs(self._positive_sequence(v)), w)
 
-    def _positive(self, v: np.ndarray) -> np.ndarray:
+    def _positive_sequence(self, v: np.ndarray) -> np.ndarray:
+        """The positive-sequence voltage at each unit."""
         return BALANCED.conj() @ v[:, self.dg.node] / 3
 
     def _fall(self, drawn: np.ndarray, z: np.ndarray) -> np.ndarray:
-        return self.tree.forward(np.einsum("npq,...qn->...pn", z, self.tree.backward(drawn)))
+        """Each node's fall in voltage from the root, when these currents are drawn through the impedances ``z``."""
+        drops = np.einsum("npq,...qn->...pn", z, self.tree.backward(drawn))
+        return self.tree.forward(drops)
 
     def _unbalance(self, v: np.ndarray) -> np.ndarray:
-        return np.einsum("sp,...pt->...ts", _UNBALANCED.conj(), v[..., self.terminals]).reshape(
-            *v.shape[:-2], len(self.probes)
-        )
+        """Three times the zero- and negative-sequence voltage at each terminal, in one row."""
+        sequences = np.einsum("sp,...pt->...ts", ZERO_AND_NEGATIVE_SEQUENCE.conj(), v[..., self.terminals])
+        return sequences.reshape(*v.shape[:-2], 2 * len(self.terminals))
 
     def _drawn(self, v: np.ndarray, w: float, s: np.ndarray) -> np.ndarray:
-        injected = sum_at(self.dg.node, np.conj(s / self._positive(v)), self.net.n_node)
+        """The net current drawn at each node, without the compensating currents."""
+        injected = sum_at(self.dg.node, np.conj(s / self._positive_sequence(v)), self.net.n_node)
         return self.net.ground_current(v.T, w).T - np.outer(BALANCED, injected)
 
     def sweep(self, v: np.ndarray, w: float, s: np.ndarray, v_root: float | None = None) -> tuple[np.ndarray, complex]:
-        drawn, root = self._drawn(v, w, s), v[:, self.root]
-        new = (root if v_root is None else v_root * BALANCED)[:, None] - self._fall(drawn, self.r + 1j * w * self.x)
-        falls = self.falls[0] + w * self.falls[1]
-        new -= np.tensordot(np.linalg.solve(self._unbalance(falls).T, self._unbalance(new)), falls, 1)
-        return new, root @ drawn.sum(axis=1).conj() / 3  # unbalanced current takes no power from a balanced root
+        """The new voltages, and the shortfall."""
+        drawn = self._drawn(v, w, s)
+        at_root = v[:, self.root]
+        start = at_root if v_root is None else v_root * BALANCED
+        swept = start[:, None] - self._fall(drawn, self.r + 1j * w * self.x)
+        falls = self._resistive_falls + w * self._reactive_falls
+        compensating = np.linalg.solve(self._unbalance(falls).T, self._unbalance(swept))
+        swept -= np.tensordot(compensating, falls, 1)
+        shortfall = at_root @ drawn.sum(axis=1).conj() / 3  # unbalanced current takes no power from a balanced root
+        return swept, shortfall
 
     def mismatch(self, v: np.ndarray, w: float) -> float:
         s = self.outputs(v, w)
-        new, short = self.sweep(v, w, s)
-        nodes = new * np.conj(self._drawn(new, w, self.outputs(new, w)) - self._drawn(v, w, s)) / 3
-        return float((abs(nodes).sum() + abs(short)) / self.scale + abs(new - v).max())
+        swept, shortfall = self.sweep(v, w, s)
+        missing_current = self._drawn(swept, w, self.outputs(swept, w)) - self._drawn(v, w, s)
+        at_nodes = swept * np.conj(missing_current) / 3
+        return float((abs(at_nodes).sum() + abs(shortfall)) / self.total_load + abs(swept - v).max())
 
     def accepts(self, v: np.ndarray, w: float, stop: Stop) -> bool:
         return stop == "paper" or self.mismatch(v, w) < SAFE_MISMATCH
 
     def point(self, v: np.ndarray, w: float, residuals: Sequence[float]) -> OperatingPoint:
         s = self.outputs(v, w)
-        return self.net.operating_point(self.sweep(v, w, s)[0].T, w, s, residuals)
+        swept, _ = self.sweep(v, w, s)
+        return self.net.operating_point(swept.T, w, s, residuals)

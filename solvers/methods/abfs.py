@@ -19,12 +19,24 @@ from scipy.optimize import minimize
 from ...cases.model import Case
 from ...cases.point import OperatingPoint, not_converged
 from ..common.phase_sweep import PhaseFeeder
-from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop, combined_gains, has_diverged
+from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop, has_diverged
 from ..interface import solver
 
-TRIAL_LOOPS, TRIAL_EVALUATIONS, INNER_SWEEPS = 4, 24, 20
-PATIENCE, MOST_ADAPTATIONS = 10, 10
+MOST_INNER_SWEEPS = 20
+INNER_LEAD = 100  # the inner loop ends once its change is this many times smaller than the outer error
+TRIAL_LOOPS = 4  # outer iterations in one trial of α and β
+MOST_TRIALS = 24  # in one run of the simplex
+MOST_ADAPTATIONS = 10  # runs of the simplex
+PATIENCE = 10  # outer iterations without progress, before α and β are adapted again
+PROGRESS = 0.9  # an iteration makes progress if its mismatch is below this share of the lowest so far
+PRINTED_LOWEST_ALPHA = 0.3
 LOWEST_BETA = 2e-5
+DIVERGED = 100  # the score of a trial that diverges: above the logarithm of any mismatch
+
+
+class _Factors(NamedTuple):
+    alpha: float  # on the update of the root's voltage, (27)
+    beta: float  # on each sweep, (22)
 
 
 class _State(NamedTuple):
@@ -38,28 +50,41 @@ class _State(NamedTuple):
 def abfs(case: Case, tolerance: float = 1e-8, max_iterations: int = 3000, stop: Stop = "safe") -> OperatingPoint:
     """Adaptive backward/forward sweep, with α and β adapted by the simplex method."""
     feeder = _feeder(case)
-    best = _State(feeder.flat_start(), 1.0, 1.0, 1.0)
-    lowest, factors, highest, residuals = np.inf, np.array([0.5, 0.5]), np.ones(2), []
+    best = _State(feeder.flat_start(), w=1.0, v_root=1.0, error=1.0)
+    lowest_mismatch = np.inf
+    factors = _Factors(alpha=0.5, beta=0.5)
+    highest = _Factors(alpha=1.0, beta=1.0)
+    residuals = []
     for _ in range(MOST_ADAPTATIONS):
         factors = _adapt(feeder, best, factors, highest)
-        state, idle, heading = best, 0, 0.0
-        patience = PATIENCE + 2 / (INNER_SWEEPS * factors[1])  # the more damping, the slower the progress
+        state = best
+        idle = 0
+        last_step = 0.0
+        patience = PATIENCE + 2 / (MOST_INNER_SWEEPS * factors.beta)  # the more damping, the slower the progress
         while idle < patience and len(residuals) < max_iterations:
-            before, state = state, _loop(feeder, state, *factors)
+            before = state
+            state = _outer_iteration(feeder, state, factors)
             if has_diverged(state.v, state.w):
                 break
             residuals.append(feeder.mismatch(state.v, state.w))
             if state.error < tolerance and feeder.accepts(state.v, state.w, stop):
                 return feeder.point(state.v, state.w, residuals)
-            # While units are at their limits, the voltage creeps one way and the mismatch stands still.
             step = state.v_root - before.v_root
-            is_creeping = abs(step - heading) < 0.05 * abs(step) and abs(step) > 100 * tolerance
-            heading, idle = step, idle + (not is_creeping)
-            if residuals[-1] < 0.9 * lowest:
-                best, lowest, idle = state, residuals[-1], 0
+            if residuals[-1] < PROGRESS * lowest_mismatch:
+                best = state
+                lowest_mismatch = residuals[-1]
+                idle = 0
+            elif not _is_creeping(step, last_step, tolerance):
+                idle += 1
+            last_step = step
         # A short trial can miss a slow instability, so the β that has just failed is not tried again.
-        highest = np.array([1, max(0.6 * factors[1], 5 * LOWEST_BETA)])
+        highest = _Factors(alpha=1.0, beta=max(0.6 * factors.beta, 5 * LOWEST_BETA))
     return not_converged("no α and β that the simplex found lead to a solution", residuals)
+
+
+def _is_creeping(step: float, last_step: float, tolerance: float) -> bool:
+    """While units are at their limits, the root's voltage moves in equal steps and the mismatch stands still."""
+    return abs(step - last_step) < 0.05 * abs(step) and abs(step) > 100 * tolerance
 
 
 def _feeder(case: Case) -> Feeder | PhaseFeeder:
@@ -70,33 +95,42 @@ def _feeder(case: Case) -> Feeder | PhaseFeeder:
     return Feeder(pu, int(pu.dg.node[stiffest]))
 
 
-def _loop(feeder: Feeder | PhaseFeeder, state: _State, alpha: float, beta: float) -> _State:
+def _outer_iteration(feeder: Feeder | PhaseFeeder, state: _State, factors: _Factors) -> _State:
     """Steps 2 and 3 of the paper."""
-    v, w, v_root, error = state
-    change, short = np.inf, 0j
-    for _ in range(INNER_SWEEPS):
-        new, short = feeder.sweep(v, w, feeder.outputs(v, w), v_root)  # (18) to (21)
-        change, v = abs(new - v).max(), (1 - beta) * v + beta * new  # (22)
-        if not change > error / 100:
+    v = state.v
+    change = np.inf
+    shortfall = 0j
+    for _ in range(MOST_INNER_SWEEPS):
+        swept, shortfall = feeder.sweep(v, state.w, feeder.outputs(v, state.w), state.v_root)  # (18) to (21)
+        change = abs(swept - v).max()
+        v = (1 - factors.beta) * v + factors.beta * swept  # (22)
+        if not change > state.error / INNER_LEAD:  # or NaN
             break
-    delta_w = -feeder.mp_total * short.real  # (23), (24)
-    delta_v = -feeder.dg.nq.min() * short.imag  # (26)
-    return _State(v, w + delta_w, v_root + alpha * delta_v, max(abs(delta_w), abs(delta_v), change))  # (27)
+    delta_w = -feeder.mp_total * shortfall.real  # (23), (24)
+    delta_v = -feeder.dg.nq.min() * shortfall.imag  # (26)
+    v_root = state.v_root + factors.alpha * delta_v  # (27)
+    return _State(v, state.w + delta_w, v_root, error=max(abs(delta_w), abs(delta_v), change))
 
 
-def _adapt(feeder: Feeder | PhaseFeeder, start: _State, factors: np.ndarray, highest: np.ndarray) -> np.ndarray:
+def _adapt(feeder: Feeder | PhaseFeeder, start: _State, present: _Factors, highest: _Factors) -> _Factors:
+    """The factors that do best in a short trial from ``start``. The simplex moves in their logarithms."""
+
     def mismatch_after_trial(logarithms: np.ndarray) -> float:
+        factors = _Factors(*np.exp(logarithms))
         state = start
         for _ in range(TRIAL_LOOPS):
-            state = _loop(feeder, state, *np.exp(logarithms))
+            state = _outer_iteration(feeder, state, factors)
             if has_diverged(state.v, state.w):
-                return 100 + logarithms.sum()  # worse than any real trial, and sloping towards more damping
+                return DIVERGED + logarithms.sum()  # sloping towards more damping
         return np.log(feeder.mismatch(state.v, state.w) + 1e-16)
 
-    lowest = min(0.3, combined_gains(feeder.dg)[1] / feeder.dg.nq.min() / 2), LOWEST_BETA
+    stiffest_share = feeder.nq_total / feeder.dg.nq.min()
+    lowest = _Factors(alpha=min(PRINTED_LOWEST_ALPHA, stiffest_share / 2), beta=LOWEST_BETA)
     bounds = np.log(np.column_stack([lowest, highest]))
-    corner = np.log(np.minimum(factors, highest))
-    is_low = corner[0] < bounds[0].mean()
-    simplex = np.clip(corner + np.array([[0, 0], [0.7 if is_low else -0.7, 0], [0, -1.5]]), *bounds.T)
-    options = {"initial_simplex": simplex, "maxfev": TRIAL_EVALUATIONS, "xatol": 0.1, "fatol": 0.1}
-    return np.exp(minimize(mismatch_after_trial, corner, method="Nelder-Mead", bounds=bounds, options=options).x)
+    # The first simplex: the present factors, α doubled or halved towards the middle of its range, and a smaller β
+    corner = np.log(np.minimum(present, highest))
+    alpha_step = 0.7 if corner[0] < bounds[0].mean() else -0.7
+    simplex = corner + np.array([[0, 0], [alpha_step, 0], [0, -1.5]])
+    options = {"initial_simplex": np.clip(simplex, *bounds.T), "maxfev": MOST_TRIALS, "xatol": 0.1, "fatol": 0.1}
+    found = minimize(mismatch_after_trial, corner, method="Nelder-Mead", bounds=bounds, options=options)
+    return _Factors(*np.exp(found.x))

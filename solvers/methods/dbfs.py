@@ -9,9 +9,11 @@ import numpy as np
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop
-from ..common.sweep_loop import iterate
+from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop, is_over
+from ..common.sweep_loop import Iterate, iterate
 from ..interface import solver
+
+MOST_FREQUENCY_UPDATES = 50
 
 
 @solver(lacks=[*NOT_SWEEPABLE, "complex-law", "three-phase"], model="shared")
@@ -19,13 +21,15 @@ def dbfs(case: Case, tolerance: float = 1e-8, max_iterations: int = 200, stop: S
     """Direct backward/forward sweep: three nested loops."""
     feeder = Feeder(case.per_unit())
 
-    def step(v: np.ndarray, w: float) -> tuple[np.ndarray, float, float]:
-        short = 0j
-        for _ in range(50):
-            v, short = feeder.settle(v, w, feeder.outputs(v, w), tolerance)
-            w -= feeder.mp_total * short.real
-            if not abs(feeder.mp_total * short.real) >= tolerance:
+    def step(v: np.ndarray, w: float) -> Iterate:
+        shortfall = 0j
+        for _ in range(MOST_FREQUENCY_UPDATES):
+            v, shortfall = feeder.settle(v, w, feeder.outputs(v, w), tolerance)
+            delta_w = -feeder.mp_total * shortfall.real
+            w += delta_w
+            if is_over(abs(delta_w), tolerance):
                 break
-        return *feeder.corrected(v, w, 1j * short.imag), abs(feeder.nq_total * short.imag)
+        v, w = feeder.corrected(v, w, 1j * shortfall.imag)  # V1 alone
+        return Iterate(v, w, error=abs(feeder.nq_total * shortfall.imag))
 
     return iterate(feeder, step, tolerance, max_iterations, stop)

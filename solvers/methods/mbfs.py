@@ -13,9 +13,11 @@ import numpy as np
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop
-from ..common.sweep_loop import iterate
+from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop, is_over
+from ..common.sweep_loop import Iterate, iterate
 from ..interface import solver
+
+MOST_INNER_SWEEPS = 100
 
 
 @solver(lacks=[*NOT_SWEEPABLE, "shared-voltage", "three-phase"])
@@ -29,12 +31,17 @@ def mbfs(
     """Modified backward/forward sweep: local voltages, no damping."""
     feeder = Feeder(case.per_unit())
 
-    def step(v: np.ndarray, w: float) -> tuple[np.ndarray, float, float]:
-        s, short = feeder.outputs(v, w), 0j  # (28), (29)
-        for _ in range(100):
-            old, (v, short) = v, feeder.sweep(v, w, feeder.outputs(v, w) if droop == "inner" else s)  # (30) to (33)
-            if not abs(abs(v) - abs(old)).max() >= tolerance:  # (34)
+    def step(v: np.ndarray, w: float) -> Iterate:
+        s = feeder.outputs(v, w)  # (28), (29)
+        shortfall = 0j
+        for _ in range(MOST_INNER_SWEEPS):
+            if droop == "inner":
+                s = feeder.outputs(v, w)
+            before = v
+            v, shortfall = feeder.sweep(v, w, s)  # (30) to (33)
+            if is_over(abs(abs(v) - abs(before)).max(), tolerance):  # (34)
                 break
-        return *feeder.corrected(v, w, short), abs(feeder.nq_total * short.imag)  # (35) to (41), step 14
+        v, w = feeder.corrected(v, w, shortfall)  # (35) to (41)
+        return Iterate(v, w, error=abs(feeder.nq_total * shortfall.imag))  # step 14
 
     return iterate(feeder, step, tolerance, max_iterations, stop)

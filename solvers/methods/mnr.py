@@ -3,7 +3,7 @@
 The outline: Newton-Raphson in polar form with no slack bus, droop buses, and frequency as an unknown.
 Ours: the units' outputs are unknowns beside the voltages; a unit is held at a limit while its law, taken
 at the present iterate, lies beyond it; the stopping test is on the step. Every step is a full one.
-A root that is no operating point is reported as no-convergence (see ``far_roots``).
+A root that is no operating point is reported as no-convergence (see ``plausibility``).
 """
 
 from ...cases.model import Case
@@ -17,7 +17,8 @@ from ..interface import solver
 def mnr(case: Case, tolerance: float = 1e-9, max_iterations: int = 30) -> OperatingPoint:
     """Modified Newton-Raphson: full steps, no step control."""
     system = System(case)
-    x, residuals = system.flat_start(), []
+    x = system.flat_start()
+    residuals = []
     for _ in range(max_iterations):
         held = system.saturated(x)
         step = newton_step(system.jacobian(system.slopes(x), held), system.residual(x, held))

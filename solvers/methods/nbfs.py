@@ -9,9 +9,11 @@ import numpy as np
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop
-from ..common.sweep_loop import iterate
+from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop, is_over
+from ..common.sweep_loop import Iterate, iterate
 from ..interface import solver
+
+MOST_INNER_SWEEPS = 100
 
 
 @solver(lacks=[*NOT_SWEEPABLE, "shared-voltage", "three-phase"])
@@ -26,13 +28,15 @@ def nbfs(
     """Nested backward/forward sweep: local voltages, fixed damping."""
     feeder = Feeder(case.per_unit())
 
-    def step(v: np.ndarray, w: float) -> tuple[np.ndarray, float, float]:
-        short = 0j
-        for _ in range(100):
-            new, short = feeder.sweep(v, w, feeder.outputs(v, w))
-            change, v = abs(new - v).max(), v + sweep_damping * (new - v)
-            if not change >= tolerance:
+    def step(v: np.ndarray, w: float) -> Iterate:
+        shortfall = 0j
+        for _ in range(MOST_INNER_SWEEPS):
+            swept, shortfall = feeder.sweep(v, w, feeder.outputs(v, w))
+            change = abs(swept - v).max()
+            v = v + sweep_damping * (swept - v)
+            if is_over(change, tolerance):
                 break
-        return *feeder.corrected(v, w, short.real + 1j * root_damping * short.imag), abs(feeder.nq_total * short.imag)
+        v, w = feeder.corrected(v, w, shortfall.real + 1j * root_damping * shortfall.imag)
+        return Iterate(v, w, error=abs(feeder.nq_total * shortfall.imag))
 
     return iterate(feeder, step, tolerance, max_iterations, stop)

@@ -10,7 +10,7 @@ import numpy as np
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
 from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop
-from ..common.sweep_loop import iterate
+from ..common.sweep_loop import Iterate, iterate
 from ..interface import solver
 
 
@@ -19,8 +19,9 @@ def sbfs(case: Case, tolerance: float = 1e-8, max_iterations: int = 500, stop: S
     """Special backward/forward sweep: an inner sweep loop, then one update of V1 and f."""
     feeder = Feeder(case.per_unit())
 
-    def step(v: np.ndarray, w: float) -> tuple[np.ndarray, float, float]:
-        v, short = feeder.settle(v, w, feeder.outputs(v, w), tolerance)  # (5) to (8), (13) to (15)
-        return *feeder.corrected(v, w, short), abs(feeder.nq_total * short.imag)  # (9) to (12)
+    def step(v: np.ndarray, w: float) -> Iterate:
+        v, shortfall = feeder.settle(v, w, feeder.outputs(v, w), tolerance)  # (5) to (8), (13) to (15)
+        v, w = feeder.corrected(v, w, shortfall)  # (9) to (12)
+        return Iterate(v, w, error=abs(feeder.nq_total * shortfall.imag))
 
     return iterate(feeder, step, tolerance, max_iterations, stop)

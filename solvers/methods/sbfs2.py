@@ -8,7 +8,7 @@ import numpy as np
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
 from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop
-from ..common.sweep_loop import iterate
+from ..common.sweep_loop import Iterate, iterate
 from ..interface import solver
 
 
@@ -17,11 +17,12 @@ def sbfs2(case: Case, tolerance: float = 1e-8, max_iterations: int = 500, stop: 
     """SBFS with its inner loop replaced by two sweeps."""
     feeder = Feeder(case.per_unit())
 
-    def step(v: np.ndarray, w: float) -> tuple[np.ndarray, float, float]:
+    def step(v: np.ndarray, w: float) -> Iterate:
         s = feeder.outputs(v, w)
         first, _ = feeder.sweep(v, w, s)  # (5) to (7)
-        second, short = feeder.sweep(first, w, s)  # (16) to (18)
-        error = abs(feeder.nq_total * short.imag) + abs(second - first).max()  # (21), (22)
-        return *feeder.corrected(second, w, short), error  # (19), (20)
+        second, shortfall = feeder.sweep(first, w, s)  # (16) to (18)
+        v, w = feeder.corrected(second, w, shortfall)  # (19), (20)
+        error = abs(feeder.nq_total * shortfall.imag) + abs(second - first).max()  # (21), (22)
+        return Iterate(v, w, error)
 
     return iterate(feeder, step, tolerance, max_iterations, stop)

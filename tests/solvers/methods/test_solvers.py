@@ -15,7 +15,7 @@ from droopcheck.harness.verdict.judge import judge
 from droopcheck.references import reference
 from droopcheck.solvers import get_solver, solve
 from droopcheck.solvers.common.newton_system import FREE, System
-from droopcheck.solvers.common.sweep import Tree
+from droopcheck.solvers.common.tree import Tree
 from droopcheck.solvers.registry import BUILT_IN
 
 from support.networks import tightly_limited
