@@ -19,7 +19,9 @@ from typing import Any
 
 from droopcheck.cases import Case, load_case, save_case
 
-KV, LOAD_MW, BUSES_PER_UNIT = 20.0, 0.005, 500
+KV = 20.0
+LOAD_MW = 0.005
+BUSES_PER_UNIT = 500
 
 
 def feeder(size: int) -> dict[str, list[dict[str, Any]]]:
@@ -72,7 +74,9 @@ def write_matpower(tables: dict[str, list[dict[str, Any]]], path: Path) -> None:
 def write_pandapower(frames: dict[str, Any], path: Path) -> None:
     import pandapower as pp
 
-    net, line, load = pp.create_empty_network(), frames["line"], frames["load"]
+    net = pp.create_empty_network()
+    line = frames["line"]
+    load = frames["load"]
     pp.create_buses(net, len(load), KV, index=load.bus.tolist())
     pp.create_lines_from_parameters(net, line.from_bus, line.to_bus, 1, line.r_ohm, line.x_ohm, 0, 1)
     pp.create_loads(net, load.bus, load.p_mw, load.q_mvar)
@@ -81,13 +85,15 @@ def write_pandapower(frames: dict[str, Any], path: Path) -> None:
 
 def peak_mb() -> float:
     # Linux carries ru_maxrss over from the parent process, but not VmHWM.
-    if (status := Path("/proc/self/status")).exists():
+    status = Path("/proc/self/status")
+    if status.exists():
         return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def cost(work: Callable[[], object]) -> str:
-    memory, start = peak_mb(), time.process_time()
+    memory = peak_mb()
+    start = time.process_time()
     work()
     return f"{time.process_time() - start:.2f} s, {peak_mb() - memory:.0f} MB"
 

@@ -3,21 +3,28 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ...cases.errors import InputError
+from ...cases.model import Case
 from ...cases.readers.case_file import CaseLike
 from ...solvers.registry import BUILT_IN, SolverLike
 from ..comparison.rows import DEFAULT, Tolerances
-from ..document import Document, counted, document
+from ..document import Document, Section, counted, document
 from ..execution.solver_spec import TIMEOUT, solver_specs
 from ..execution.workers import Progress, no_progress
 from ..regression.run import load_cases
 from . import machine, speed
-from .solver_comparison import Contest, Result
+from .solver_comparison import Comparison, Result
 from .speed import Effort, Finding
 
 USUAL = Effort()
+
+
+class _Part(NamedTuple):
+    section: Section
+    is_ok: bool
+    headline: str
 
 
 def benchmark(
@@ -32,50 +39,88 @@ def benchmark(
 ) -> Document:
     """Compare the solvers on the cases and, if neither is named, also measure the batch solver's speed.
 
-    A wrong answer or a crash makes the result not ``ok``. A missed speed target does not: it depends on the machine.
+    Args:
+        solvers: By default, the built-in solvers that need no seed.
+        cases: By default, the built-in cases that differ from each other.
+        only: Run just one of the two parts.
+        effort: How many repeats and scenarios to time.
+        tolerances: What an answer must meet for its case to count as solved.
+        timeout: Seconds for one solve.
+        progress: Is told how much is done.
+
+    Returns:
+        The report's data. A wrong answer or a crash makes it not ``ok``. A missed speed target does not: that
+        depends on the machine.
+
+    Raises:
+        InputError: A solver or a case cannot be found, or is named together with ``only="speed"``.
     """
     if only == "speed" and (solvers or cases):
         raise InputError("the speed benchmark has its own cases and solvers; to compare yours, leave out --only speed")
-    contest = None if only == "speed" else _contest(solvers, cases, tolerances, effort.repeats, timeout)
-    experiments = [] if only == "solvers" or solvers or cases else speed.experiments(effort)
-    total = len(experiments) + len(contest or ())
+    experiments = []
+    if only != "solvers" and not solvers and not cases:
+        experiments = speed.experiments(effort)
+    comparison = None
+    total = len(experiments)
+    if only != "speed":
+        comparison = _comparison(solvers, cases, tolerances, effort.repeats, timeout)
+        total += comparison.trial_count
 
-    findings, results = [], []
+    parts = []
+    findings = []
     for experiment in experiments:
         progress(len(findings), total)
         findings.append(experiment())
-    for result in contest.run() if contest else ():
-        results.append(result)
-        progress(len(findings) + len(results), total)
+    if findings:
+        parts.append(_speed_part(findings, effort))
+    results = []
+    if comparison:
+        for result in comparison.run():
+            results.append(result)
+            progress(len(findings) + len(results), total)
+        parts.append(_comparison_part(comparison, results))
 
-    parts = [(speed.section(findings, effort), *_speed_outcome(findings))] if findings else []
-    parts += [(contest.section(results), *_contest_outcome(results))] if contest else []
-    sections, oks, headlines = zip(*parts, strict=True)
-    trials = [asdict(result.trial) | {"tolerance": result.setting} for result in results]
-    sections = [*sections, machine.section()]
-    saved = {"tolerances": asdict(tolerances), "trials": trials}
-    return document("bench", "Benchmark of load-flow solvers", all(oks), " ".join(headlines), sections, **saved)
+    return document(
+        "bench",
+        "Benchmark of load-flow solvers",
+        all(part.is_ok for part in parts),
+        " ".join(part.headline for part in parts),
+        [*(part.section for part in parts), machine.section()],
+        tolerances=asdict(tolerances),
+        trials=[asdict(result.trial) | {"tolerance": result.setting} for result in results],
+    )
 
 
-def _contest(
+def _comparison(
     solvers: Sequence[SolverLike], cases: Sequence[CaseLike], tolerances: Tolerances, repeats: int, timeout: float
-) -> Contest:
-    """By default, the built-in solvers that need no seed, on the built-in cases that differ from each other."""
-    chosen = load_cases(cases or None)
-    if not cases:
-        chosen = [case for k, case in enumerate(chosen) if all(case.fingerprint != x.fingerprint for x in chosen[:k])]
-    specs = [x for x in solver_specs(solvers or BUILT_IN, timeout) if solvers or not x.is_seeded]
-    return Contest(specs, chosen, tolerances, repeats, timeout)
+) -> Comparison:
+    chosen = load_cases(cases) if cases else _distinct_builtin_cases()
+    specs = solver_specs(solvers or BUILT_IN, timeout)
+    if not solvers:
+        specs = [spec for spec in specs if not spec.is_seeded]
+    return Comparison(specs, chosen, tolerances, repeats, timeout)
 
 
-def _speed_outcome(findings: list[Finding]) -> tuple[bool, str]:
+def _distinct_builtin_cases() -> list[Case]:
+    by_fingerprint = {}
+    for case in load_cases(None):
+        by_fingerprint.setdefault(case.fingerprint, case)
+    return list(by_fingerprint.values())
+
+
+def _speed_part(findings: list[Finding], effort: Effort) -> _Part:
+    section = speed.section(findings, effort)
     if not all(finding.error < speed.ERROR for finding in findings):
-        return False, f"The batch solver is not accurate to {speed.ERROR:g} pu, so its times count for nothing."
-    outcomes = [ratio.outcome for finding in findings for ratio in finding.ratios if ratio.target]
-    return True, f"Speed: {outcomes.count('met')} of the {len(outcomes)} targets measured are met."
+        headline = f"The batch solver is not accurate to {speed.ERROR:g} pu, so its times count for nothing."
+        return _Part(section, False, headline)
+    outcomes = []
+    for finding in findings:
+        outcomes += [ratio.outcome for ratio in finding.ratios if ratio.target]
+    return _Part(section, True, f"Speed: {outcomes.count('met')} of the {len(outcomes)} targets measured are met.")
 
 
-def _contest_outcome(results: list[Result]) -> tuple[bool, str]:
+def _comparison_part(comparison: Comparison, results: list[Result]) -> _Part:
     counts = Counter(result.trial.outcome for result in results if result.setting is None)
-    is_ok = bool(counts["pass"] or counts["inexact"]) and not (counts["fail"] or counts["error"])
-    return is_ok, f"Solvers: {counted(counts)}."
+    has_solved = counts["pass"] + counts["inexact"] > 0
+    has_failed = counts["fail"] + counts["error"] > 0
+    return _Part(comparison.section(results), has_solved and not has_failed, f"Solvers: {counted(counts)}.")

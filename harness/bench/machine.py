@@ -22,6 +22,7 @@ def section() -> Section:
 
 def _processor() -> str:
     with suppress(OSError):
-        if named := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+        named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+        if named:
             return named[1]
     return platform.processor() or platform.machine()

@@ -5,6 +5,7 @@ import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from ...cases.model import Case
 from ..comparison.rows import Tolerances
@@ -13,8 +14,9 @@ from ..execution.solver_spec import SolverSpec
 from .timing import rounded
 from .trials import Runner, Trial
 
-SWEEP = 1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12
-DIAGRAMS = 3
+TOLERANCE_SETTINGS = 1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12
+DIAGRAMS = 3  # of work and precision
+MOST_ROWS_IN_TERMINAL = 20
 PRECISION = 1e-16  # stands for an error of zero on a log axis
 
 
@@ -27,7 +29,9 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Contest:
+class Comparison:
+    """Each solver on each case at its defaults, and on a few cases at each of ``TOLERANCE_SETTINGS``."""
+
     specs: Sequence[SolverSpec]
     cases: Sequence[Case]
     tolerances: Tolerances
@@ -38,27 +42,39 @@ class Contest:
     def diagram_cases(self) -> list[Case]:
         """The cases that most solvers accept, one of each size."""
         by_size: dict[int, Case] = {}
-        for case in sorted(self.cases, key=lambda case: sum(bool(x.refusal(case)) for x in self.specs)):
+        for case in sorted(self.cases, key=self._refusals):
             by_size.setdefault(len(case.bus), case)
         return list(by_size.values())[:DIAGRAMS]
 
-    def __len__(self) -> int:
+    def _refusals(self, case: Case) -> int:
+        return len([spec for spec in self.specs if spec.refusal(case)])
+
+    @property
+    def trial_count(self) -> int:
         return sum(len(self._schedule(spec)) for spec in self.specs)
 
     def _schedule(self, spec: SolverSpec) -> list[tuple[Case, float | None]]:
-        sweep = [(case, x) for case in self.diagram_cases for x in SWEEP if "tolerance" in spec.parameters]
-        return [*((case, None) for case in self.cases), *sweep]
+        """Each case to solve, with the solver's ``tolerance`` option, or None for its defaults."""
+        schedule: list[tuple[Case, float | None]] = [(case, None) for case in self.cases]
+        if "tolerance" in spec.parameters:
+            for case in self.diagram_cases:
+                schedule += [(case, setting) for setting in TOLERANCE_SETTINGS]
+        return schedule
 
     def run(self) -> Iterator[Result]:
         """One solver at a time, so that none competes with another for the machine."""
         for spec in self.specs:
             with spec.sandbox(self.timeout) as sandbox:
-                runner, hopeless = Runner(spec, sandbox, self.tolerances, self.repeats), set()
+                runner = Runner(spec, sandbox, self.tolerances, self.repeats)
+                given_up = set()  # the cases on which the solver has crashed or hung
                 for case, setting in self._schedule(spec):
-                    if case.name not in hopeless:
-                        trial = runner.trial(case) if setting is None else runner.trial(case, tolerance=setting)
-                        hopeless |= {case.name} if trial.outcome in ("error", "timeout") else set()
-                        yield Result(trial, setting)
+                    if case.name in given_up:
+                        continue
+                    options = {} if setting is None else {"tolerance": setting}
+                    trial = runner.trial(case, **options)
+                    if trial.outcome in ("error", "timeout"):
+                        given_up.add(case.name)
+                    yield Result(trial, setting)
 
     def section(self, results: Sequence[Result]) -> Section:
         trials = [result.trial for result in results if result.setting is None]
@@ -81,7 +97,8 @@ class Contest:
 
 def time_ratios(trials: Sequence[Trial]) -> dict[str, list[float]]:
     """For each solver and case, its time over the best on that case; infinite if it did not solve the case."""
-    best, ratios = {}, {}
+    best = {}
+    ratios = {}
     for trial in trials:
         best[trial.case] = min(trial.cost, best.get(trial.case, math.inf))
     for trial in trials:
@@ -93,12 +110,17 @@ def time_ratios(trials: Sequence[Trial]) -> dict[str, list[float]]:
 def profile(trials: Sequence[Trial]) -> list[Series]:
     """The performance profile of Dolan and Moré: the share of cases solved within each factor of the best time."""
     ratios = time_ratios(trials)
-    end = 2 * max((x for values in ratios.values() for x in values if math.isfinite(x)), default=1.0)
+    slowest = max(filter(math.isfinite, chain(*ratios.values())), default=1.0)
     series = []
     for solver, values in ratios.items():
-        factors = sorted({1.0, end, *filter(math.isfinite, values)})
-        series.append(Series(solver, factors, [sum(x <= f for x in values) / len(values) for f in factors], "step"))
+        factors = sorted({1.0, 2 * slowest, *filter(math.isfinite, values)})  # the last step needs a width
+        shares = [_share_within(factor, values) for factor in factors]
+        series.append(Series(solver, factors, shares, "step"))
     return series
+
+
+def _share_within(factor: float, ratios: list[float]) -> float:
+    return len([ratio for ratio in ratios if ratio <= factor]) / len(ratios)
 
 
 def _profile_figure(trials: Sequence[Trial]) -> Figure:
@@ -107,28 +129,41 @@ def _profile_figure(trials: Sequence[Trial]) -> Figure:
 
 
 def _work_precision(case: str, results: Sequence[Result]) -> Figure:
-    answered = [x for x in results if x.trial.case == case and x.trial.timing and x.trial.error is not None]
-    series = []
-    for solver in dict.fromkeys(x.trial.solver for x in results):  # all, so that each looks the same in every figure
-        own = [x for x in answered if x.trial.solver == solver]
-        trials = [x.trial for x in own if x.setting] or [x.trial for x in own]
-        times = [x.timing.median * 1e3 for x in trials if x.timing]
-        errors = [max(x.error or 0, PRECISION) for x in trials]
-        label = solver if trials else f"{solver} (no answer)"
-        series.append(Series(label, times, errors, "points" if len(trials) == 1 else "line"))
+    answered = [result for result in results if result.trial.case == case and result.trial.error is not None]
+    answered = [result for result in answered if result.trial.timing]
+    # Every solver is listed, so that each looks the same in every figure.
+    solvers = dict.fromkeys(result.trial.solver for result in results)
+    series = [_work_precision_series(solver, answered) for solver in solvers]
     name = f"work-precision-{case}"
     return Figure(name, f"{case}: work and precision", "Time (ms)", "True error (pu)", series, x_log=True, y_log=True)
+
+
+def _work_precision_series(solver: str, answered: Sequence[Result]) -> Series:
+    own = [result for result in answered if result.trial.solver == solver]
+    trials = [result.trial for result in own if result.setting]
+    if not trials:  # it has no tolerance option
+        trials = [result.trial for result in own]
+    if not trials:
+        return Series(f"{solver} (no answer)", [], [])
+    times = [trial.timing.median * 1e3 for trial in trials if trial.timing]
+    errors = [max(trial.error or 0, PRECISION) for trial in trials]
+    return Series(solver, times, errors, "points" if len(trials) == 1 else "line")
+
+
+def _median(values: Sequence[float]) -> float | None:
+    return rounded(statistics.median(values)) if values else None
 
 
 def _standings(trials: Sequence[Trial]) -> Table:
     rows = []
     for solver, ratios in time_ratios(trials).items():
-        solved = [x for x in trials if x.solver == solver and x.outcome == "pass"]
-        others = Counter(x.outcome for x in trials if x.solver == solver and x.outcome != "pass")
-        typical = [[x.cost * 1e3 for x in solved], [x.iterations for x in solved if x.iterations is not None]]
-        medians = [rounded(statistics.median(values)) if values else None for values in typical]
+        own = [trial for trial in trials if trial.solver == solver]
+        solved = [trial for trial in own if trial.outcome == "pass"]
+        milliseconds = _median([trial.cost * 1e3 for trial in solved])
+        iterations = _median([trial.iterations for trial in solved if trial.iterations is not None])
+        others = Counter(trial.outcome for trial in own if trial.outcome != "pass")
         unsolved = ", ".join(f"{count} {outcome}" for outcome, count in others.most_common())
-        rows.append([solver, len(solved), ratios.count(1.0), *medians, unsolved])
+        rows.append([solver, len(solved), ratios.count(1.0), milliseconds, iterations, unsolved])
     columns = ["Solver", "Solved", "Fastest on", "Time (ms)", "Iterations", "Not solved"]
     note = (
         "Time and iterations are medians over the cases that each solver solved; the profile compares like with like."
@@ -140,20 +175,24 @@ MEASURES = ["Outcome", "Median (ms)", "Fastest (ms)", "Slowest (ms)", "Iteration
 
 
 def _measures(trial: Trial) -> list[object]:
-    times = trial.timing.cells(1e-3) if trial.timing else [None] * 3
-    return [trial.outcome, *times, trial.iterations, trial.error and rounded(trial.error, 2)]
+    times = trial.timing.cells(1e-3) if trial.timing else [None, None, None]
+    error = None if trial.error is None else rounded(trial.error, 2)
+    return [trial.outcome, *times, trial.iterations, error]
 
 
 def _timings(trials: Sequence[Trial]) -> Table:
-    order = list(dict.fromkeys(x.case for x in trials))
-    rows = [[x.case, x.solver, *_measures(x), x.message] for x in sorted(trials, key=lambda x: order.index(x.case))]
+    cases = list(dict.fromkeys(trial.case for trial in trials))
+    by_case = sorted(trials, key=lambda trial: cases.index(trial.case))
+    rows = [[trial.case, trial.solver, *_measures(trial), trial.message] for trial in by_case]
     columns = ["Case", "Solver", *MEASURES, "Message"]
-    return Table("timings", "Each case", columns, rows, in_terminal=len(rows) <= 20)
+    return Table("timings", "Each case", columns, rows, in_terminal=len(rows) <= MOST_ROWS_IN_TERMINAL)
 
 
 def _precision_table(results: Sequence[Result]) -> Table:
-    swept = [x for x in results if x.setting and x.trial.outcome != "unsupported"]
-    rows = [[x.trial.case, x.trial.solver, x.setting, *_measures(x.trial)] for x in swept]
+    rows = []
+    for result in results:
+        if result.setting and result.trial.outcome != "unsupported":
+            rows.append([result.trial.case, result.trial.solver, result.setting, *_measures(result.trial)])
     note = "A loose tolerance is expected to fail; these rows do not bear on the standings."
     columns = ["Case", "Solver", "Tolerance", *MEASURES]
     return Table("work-precision", "Work and precision", columns, rows, note, in_terminal=False)

@@ -25,15 +25,28 @@ class Timing:
 
 
 def time_in_turn(calls: Mapping[str, Callable[[], object]], repeats: int, shortest: float) -> dict[str, Timing]:
-    """Time one call of each. They take turns, so that a busy spell on the machine slows them all alike."""
-    counts = {}
+    """Time some calls. They take turns, so that a busy spell on the machine slows them all alike.
+
+    Args:
+        calls: What to time, by name.
+        repeats: The turns that each takes, after a warm-up.
+        shortest: The least seconds of a turn. A quicker call is repeated within its turn.
+
+    Returns:
+        For each name, the time of one call in each turn.
+    """
+    calls_in_a_turn = {}
     for name, call in calls.items():
         call()
         start = time.perf_counter()
         call()
-        counts[name] = max(1, math.ceil(shortest / max(time.perf_counter() - start, 1e-6)))
-    rounds = [[timeit.timeit(calls[name], number=n) / n for name, n in counts.items()] for _ in range(repeats)]
-    return {name: Timing(samples) for name, samples in zip(calls, zip(*rounds, strict=True), strict=True)}
+        seconds = max(time.perf_counter() - start, 1e-6)
+        calls_in_a_turn[name] = max(1, math.ceil(shortest / seconds))
+    samples = {name: [] for name in calls}
+    for _ in range(repeats):
+        for name, count in calls_in_a_turn.items():
+            samples[name].append(timeit.timeit(calls[name], number=count) / count)
+    return {name: Timing(tuple(seconds)) for name, seconds in samples.items()}
 
 
 def rounded(value: float, digits: int = 3) -> float:

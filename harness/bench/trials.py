@@ -32,7 +32,7 @@ class Trial:
     outcome: str
     message: str = ""
     iterations: int | None = None
-    error: float | None = None  # pu, of an answer that claims to have converged
+    error: float | None = None  # pu, of an answer that is reported as converged
     timing: Timing | None = None
 
     @property
@@ -50,23 +50,28 @@ class Runner:
 
     def trial(self, case: Case, **options: Any) -> Trial:
         """One solve to warm up, then the timed ones. Every answer is judged, and the first bad one decides."""
-        seconds, answer, trial = [], None, None
+        seconds = []
+        judged_answer = None
+        trial = None
         while trial is None or (len(seconds) <= self.repeats and sum(seconds[1:]) < ENOUGH_SECONDS):
             tried = attempt(self.spec, self.sandbox, case, **options)
             if tried.point is None:
                 return Trial(self.spec.name, case.name, tried.failure, tried.message)
-            if trial is None or (trial.outcome == "pass" and tried.point.to_dict() != answer):
-                trial, answer = self._judged(case, tried.point), tried.point.to_dict()
+            answer = tried.point.to_dict()
+            if trial is None or (trial.outcome == "pass" and answer != judged_answer):
+                trial = self._judged(case, tried.point)
+                judged_answer = answer
             if not tried.point.converged:
                 return trial
             seconds.append(tried.seconds)
         return replace(trial, timing=Timing(tuple(seconds[1:])))
 
     def _judged(self, case: Case, point: OperatingPoint) -> Trial:
-        case, accuracy = case.with_model(self.spec.model), self.spec.accuracy
+        case = case.with_model(self.spec.model)
         judgement = judge(case, point, self.tolerances)
-        is_inexact = judgement.verdict == "fail" and accuracy > 1 and judge(case, point, self.tolerances, accuracy)
-        outcome = "inexact" if is_inexact else judgement.verdict
+        outcome = judgement.verdict
+        if outcome == "fail" and self.spec.accuracy > 1 and judge(case, point, self.tolerances, self.spec.accuracy):
+            outcome = "inexact"
         error = true_error(case, judgement.point, self.tolerances) if point.converged else None
         return Trial(self.spec.name, case.name, outcome, judgement.message, point.iterations, error)
 
@@ -76,7 +81,8 @@ def true_error(case: Case, point: OperatingPoint, tolerances: Tolerances) -> flo
     truth = _solution(case, tolerances)
     if truth is None or not is_certifiable(point) or not (truth.f_hz and point.f_hz):
         return None
-    point, f_pu = turned_to(case, point, truth), (point.f_hz - truth.f_hz) / case.f_hz
+    f_pu = (point.f_hz - truth.f_hz) / case.f_hz
+    point = turned_to(case, point, truth)
     outputs = np.concatenate([point.p_mw - truth.p_mw, point.q_mvar - truth.q_mvar]) / case.total_load_mva
     errors = np.concatenate([point.voltage - truth.voltage, outputs, [f_pu]])
     return float(abs(errors).max())
@@ -86,4 +92,6 @@ def true_error(case: Case, point: OperatingPoint, tolerances: Tolerances) -> flo
 def _solution(case: Case, tolerances: Tolerances) -> OperatingPoint | None:
     """The reference, taken to full precision by a step of the certificate. It owes nothing to any solver."""
     reference = certified_reference(case, tolerances).point
-    return reference and Equations(case, reference).stepped()
+    if reference is None:
+        return None
+    return Equations(case, reference).stepped()

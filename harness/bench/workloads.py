@@ -9,7 +9,9 @@ from ...cases.model import Bus, Case, Dg, Line, Load
 from ...solvers.methods.newton import newton
 
 LOAD_RANGE = 0.5, 1.2
-CHECKED = 16  # scenarios
+CHECKED = 16  # the scenarios that are compared with newton
+CHECKED_IF_LARGE = 2
+LARGE = 500  # buses
 DISTRICT = 25  # buses
 
 
@@ -40,15 +42,22 @@ class Workload:
 
     @cached_property
     def _truth(self) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.unique(np.linspace(0, len(self) - 1, CHECKED if len(self.case.bus) < 500 else 2).astype(int))
-        points = [newton(self.scenario(k)) for k in rows]
-        return rows, np.array([x.voltage if x.converged else np.full(len(self.case.bus), np.nan) for x in points])
+        """The checked scenarios, and newton's voltages in them."""
+        count = CHECKED if len(self.case.bus) < LARGE else CHECKED_IF_LARGE
+        rows = np.unique(np.linspace(0, len(self) - 1, count).astype(int))
+        voltages = np.full((len(rows), len(self.case.bus)), np.nan, dtype=complex)
+        for k, row in enumerate(rows):
+            point = newton(self.scenario(row))
+            if point.converged:
+                voltages[k] = point.voltage
+        return rows, voltages
 
     def error(self, voltage: np.ndarray) -> float:
         """The largest error in pu of complex voltage, against ``newton`` on a sample. Infinite if any is missing."""
         rows, truth = self._truth
-        is_whole = np.isfinite(voltage).all() and np.isfinite(truth).all()
-        return float(abs(voltage[rows] - truth).max()) if is_whole else np.inf
+        if not (np.isfinite(voltage).all() and np.isfinite(truth).all()):
+            return np.inf
+        return float(abs(voltage[rows] - truth).max())
 
 
 def synthetic_feeder(buses: int) -> Case:
@@ -59,7 +68,9 @@ def synthetic_feeder(buses: int) -> Case:
         district, place = divmod(bus, DISTRICT)
         if place == 0:
             return DISTRICT * int(rng.integers(district))
-        return bus - 1 if rng.random() < 0.8 else bus - 1 - int(rng.integers(place))
+        if rng.random() < 0.8:  # most buses carry their lateral on
+            return bus - 1
+        return bus - 1 - int(rng.integers(place))
 
     return Case(
         name=f"synthetic-{buses}",

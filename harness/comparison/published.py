@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cache
 
 from ...cases.errors import InputError
+from ...cases.features import features
 from ...cases.model import Case, Id
 from ...cases.point import OperatingPoint
 from ...cases.readers.case_file import load_case
-from ...cases.topology import features
 from ...references.tables import Column, Printed, PublishedTable, parse, published_tables
 from .quantities import QUANTITIES, SYSTEM, Measured, unit_size
 from .rows import Limits, Row

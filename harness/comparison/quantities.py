@@ -10,6 +10,7 @@ import numpy as np
 
 from ...cases.model import Case, Id
 from ...cases.point import OperatingPoint
+from ...cases.voltage_conventions import LINE_RMS, VOLTS_PER_KV
 from .measures import first_step, node_voltages, stability_index, with_power_loads
 
 SYSTEM = ""  # stands in place of a bus, for a value of the whole system
@@ -18,7 +19,12 @@ Values = dict[str, float]  # by bus, in pu of voltage, degrees, Hz, MW or Mvar
 # How many of each printed unit make one degree, one Hz, one MW or one Mvar.
 FIXED_UNITS = {"rad": math.pi / 180, "-degree": -1, "rad/s": math.tau, "kW": 1000, "kvar": 1000}
 # How many of each printed unit make one kV, line to line and RMS.
-VOLTAGE_UNITS = {"V phase": 1000 / math.sqrt(3), "V peak": 1000 * math.sqrt(2 / 3), "V line": 1000, "kV line": 1}
+VOLTAGE_UNITS = {
+    "V phase": VOLTS_PER_KV["phase_rms"],
+    "V peak": VOLTS_PER_KV["phase_peak"],
+    "V line": VOLTS_PER_KV["line_rms"],
+    "kV line": LINE_RMS,
+}
 
 
 @dataclass

@@ -37,9 +37,33 @@ def solve_batch(
     """The load flow of a balanced case in many scenarios.
 
     Each array is scenarios × the rows of the case's ``load``, ``sgen`` or ``dg`` table. A single row serves
-    every scenario, and ``None`` keeps the case's values. A scenario has converged once its Newton steps show
-    an error below ``tolerance``, in pu. One that holds a NaN, is ill posed or has no solution is marked as not
-    converged, and has no effect on the others. A three-phase case raises ``Unsupported``.
+    every scenario, and ``None`` keeps the case's values.
+
+    Args:
+        case: A case, its file or its built-in name. Pass the same ``Case`` each time: its preparation is kept.
+        load_p_mw: The loads' nominal P. A load that depends on voltage or frequency keeps its law.
+        load_q_mvar: The loads' nominal Q.
+        sgen_p_mw: The static generators' P.
+        sgen_q_mvar: The static generators' Q.
+        mp_pu: The units' frequency gains, which may be 0 or infinite.
+        nq_pu: The units' voltage gains, likewise.
+        p0_mw: The units' P set points.
+        q0_mvar: The units' Q set points.
+        v0_pu: The units' voltage set points.
+        f0_hz: The units' frequency set points.
+        currents: Whether to return the lines' currents too.
+        threads: How many threads share the scenarios. The results do not depend on it.
+        tolerance: A scenario has converged once its Newton steps show an error below this, in pu.
+        max_iterations: A scenario that has no solution runs to this limit.
+
+    Returns:
+        One row of results for each scenario. One that holds a NaN, is ill posed or has no solution is marked as
+        not converged, and has no effect on the others.
+
+    Raises:
+        InputError: An array has the wrong shape, a gain is negative, a set point of voltage or frequency is not
+            positive, or a setting is out of range. Every such problem is told at once.
+        Unsupported: The case is three-phase, or has an impedance so small that it is lost in rounding.
     """
     from .compiler import compiled_kernel  # these import numba, which most commands never need
     from .plan import plan_for

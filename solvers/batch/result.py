@@ -12,18 +12,32 @@ SUMMARY = ("f_hz", "loss_mw", "loss_mvar", "iterations")
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BatchResult:
-    """One row for each scenario, and columns in the order of the case's tables. NaN where not converged."""
+    """The results of ``solve_batch``: a row for each scenario, and columns in the order of the case's tables.
+
+    Attributes:
+        converged: Whether each scenario was solved. If not, all its results are NaN.
+        iterations: The Newton steps that each took.
+        f_hz: The frequency.
+        loss_mw: The active losses of lines, transformers and coupling impedances.
+        loss_mvar: The reactive losses, with line charging as a negative loss.
+        vm_pu: Voltage magnitudes, scenarios × ``case.bus``.
+        va_degree: Voltage angles, with the reference bus at 0.
+        p_mw: The units' P, scenarios × ``case.dg``.
+        q_mvar: The units' Q.
+        i_ka: Scenarios × ``case.line``: the larger of the two ends' currents, and NaN for a closed switch.
+            None unless ``currents=True`` was given.
+    """
 
     converged: np.ndarray
     iterations: np.ndarray
     f_hz: np.ndarray
     loss_mw: np.ndarray
     loss_mvar: np.ndarray
-    vm_pu: np.ndarray  # scenarios × case.bus
+    vm_pu: np.ndarray
     va_degree: np.ndarray
-    p_mw: np.ndarray  # scenarios × case.dg
+    p_mw: np.ndarray
     q_mvar: np.ndarray
-    i_ka: np.ndarray | None  # scenarios × case.line: the larger end's current, and NaN for a closed switch
+    i_ka: np.ndarray | None
 
     def __repr__(self) -> str:
         return f"<BatchResult: {np.count_nonzero(self.converged)} of {len(self.converged)} scenarios converged>"

@@ -72,7 +72,7 @@ class Feeder:
         return drawn
 
     def settle(self, v: np.ndarray, w: float, s: np.ndarray, tolerance: float) -> tuple[np.ndarray, complex]:
-        """Sweep with fixed outputs until the voltages stand still. They, and the shortfall, are NaN if they never do."""
+        """Sweep with fixed outputs until the voltages stand still. The results are NaN if they never do."""
         for _ in range(MOST_SWEEPS_TO_SETTLE):
             before = v
             v, shortfall = self.sweep(v, w, s)

@@ -23,7 +23,8 @@ def differential_evolution(
     """Minimise one objective. ``scale`` is F of equation (17) and ``crossover`` is CR of (18)."""
     from scipy import optimize
 
-    random, record = np.random.default_rng(seed), Record(problem, evaluations)
+    random = np.random.default_rng(seed)
+    record = Record(problem, evaluations)
     while record.left:
         optimize.differential_evolution(
             lambda columns: record.penalised(columns.T)[:, 0],

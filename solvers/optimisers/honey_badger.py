@@ -15,8 +15,9 @@ from .problem import Outcome, Problem, Record, Seed
 def honey_badger(
     problem: Problem, evaluations: int, *, seed: Seed = 0, population: int = 30, beta: float = 6.0, c: float = 2.0
 ) -> Outcome:
-    """Minimise one objective."""
-    random, record = np.random.default_rng(seed), Record(problem, evaluations)
+    """Minimise one objective. ``beta`` is the ability to get food, of (24), and ``c`` the constant of (23)."""
+    random = np.random.default_rng(seed)
+    record = Record(problem, evaluations)
     iterations = math.ceil(evaluations / population) - 1
     x = random.uniform(*problem.box, (population, len(problem.lower)))  # (20)
     fitness = record.penalised(x)[:, 0]
@@ -25,18 +26,19 @@ def honey_badger(
         new = np.clip(_moved(x, x[fitness.argmin()], alpha, beta, random), *problem.box)
         new_fitness = record.penalised(new)[:, 0]
         better = new_fitness <= fitness  # steps 5 and 6
-        x[better], fitness[better] = new[better], new_fitness[better]
+        x[better] = new[better]
+        fitness[better] = new_fitness[better]
     return record.outcome()
 
 
 def _moved(x: np.ndarray, prey: np.ndarray, alpha: float, beta: float, random: np.random.Generator) -> np.ndarray:
-    each = (len(x), 1)
+    one_each = (len(x), 1)
     d = prey - x
     strength = ((x - np.roll(x, -1, axis=0)) ** 2).sum(axis=1, keepdims=True)  # (22)
-    intensity = random.random(each) * strength / (4 * np.pi * (d**2).sum(axis=1, keepdims=True) + 1e-30)  # (21)
-    flag = random.choice([1, -1], each)
+    intensity = random.random(one_each) * strength / (4 * np.pi * (d**2).sum(axis=1, keepdims=True) + 1e-30)  # (21)
+    flag = random.choice([1, -1], one_each)
     r3, r4, r5, r7 = random.random((4, *x.shape))
     cardioid = abs(np.cos(2 * np.pi * r4) * (1 - np.cos(2 * np.pi * r5)))
     digging = beta * intensity * prey + r3 * alpha * d * cardioid  # (24)
     honey = r7 * alpha * d  # (25)
-    return prey + flag * np.where(random.random(each) < 0.5, digging, honey)
+    return prey + flag * np.where(random.random(one_each) < 0.5, digging, honey)

@@ -6,12 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 # Table AI
-COUNTRIES, EMPIRES = 100, 5
-ASSIMILATION, REVOLUTION_CHANCE, REVOLUTION_RATE, COLONY_WEIGHT = 1.5, 0.05, 0.1, 0.2
+COUNTRIES = 100
+EMPIRES = 5
+ASSIMILATION = 1.5
+REVOLUTION_CHANCE = 0.05  # for a colony
+REVOLUTION_RATE = 0.1  # for a variable of that colony
+COLONY_WEIGHT = 0.2  # in the total cost of an empire
 
 
 @dataclass
 class Population:
+    """The countries, one to a row of ``x``, and their costs."""
+
     x: np.ndarray
     cost: np.ndarray
     function: Callable[[np.ndarray], np.ndarray]
@@ -21,6 +27,7 @@ class Population:
     age: int = 0  # iterations of the frame so far
 
     def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The positions, brought inside the bounds, and their costs."""
         x = np.minimum(np.maximum(x, self.lower), self.upper)
         return x, self.function(x)
 
@@ -28,9 +35,10 @@ class Population:
         """Each member takes its trial position if that is better."""
         trial, cost = self.evaluate(trial)
         better = cost < self.cost
-        self.x[better], self.cost[better] = trial[better], cost[better]
+        self.x[better] = trial[better]
+        self.cost[better] = cost[better]
 
-    def others(self) -> np.ndarray:
+    def shuffled(self) -> np.ndarray:
         """A random member for each member."""
         return self.x[self.random.permutation(len(self.x))]
 
@@ -88,9 +96,19 @@ def _compete(empire: np.ndarray, world: Population) -> None:
     names = np.unique(empire)
     if len(names) == 1:
         return
-    costs = [np.sort(world.cost[empire == name]) for name in names]
-    total = np.array([c[0] + COLONY_WEIGHT * (c[1:].mean() if len(c) > 1 else 0) for c in costs])
+    total = np.array([_total_cost(world.cost[empire == name]) for name in names])
     loser = total.argmax()
     winner = world.random.choice(np.delete(names, loser), p=_chances(np.delete(total, loser)))
     members = np.flatnonzero(empire == names[loser])
-    empire[members if len(members) <= 2 else members[world.cost[members].argmax()]] = winner
+    if len(members) <= 2:  # the ruler and its last colony
+        empire[members] = winner
+    else:
+        empire[members[world.cost[members].argmax()]] = winner
+
+
+def _total_cost(costs: np.ndarray) -> float:
+    """The cost of an empire, from those of its countries."""
+    ruler, *colonies = np.sort(costs)
+    if not colonies:
+        return ruler
+    return ruler + COLONY_WEIGHT * np.mean(colonies)

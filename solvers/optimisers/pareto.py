@@ -23,8 +23,10 @@ def dominates(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def on_front(f: np.ndarray) -> np.ndarray:
     """Marks the rows that no other dominates. Of equal rows it marks the first."""
-    among = covers(f, f)
-    return np.logical_not((among & (~among.T | np.triu(among, 1))).any(axis=0))
+    covering = covers(f, f)
+    is_better = covering & ~covering.T
+    is_earlier_and_no_worse = np.triu(covering, 1)
+    return np.logical_not((is_better | is_earlier_and_no_worse).any(axis=0))
 
 
 def crowding_distance(f: np.ndarray) -> np.ndarray:
@@ -40,8 +42,10 @@ def crowding_distance(f: np.ndarray) -> np.ndarray:
 def normalised(f: np.ndarray, front: np.ndarray) -> np.ndarray:
     """0 at the front's utopia and 1 at its nadir: equations (33), (34) and (36) of Kreishan and Zobaa (2022)."""
     utopia = front.min(axis=0)
-    nadir = front[(front - utopia <= TIE * np.ptp(front, axis=0)).any(axis=1)].max(axis=0)
-    return (f - utopia) / np.where(nadir > utopia, nadir - utopia, np.maximum(abs(utopia), 1e-12))
+    is_best_in_one = (front - utopia <= TIE * np.ptp(front, axis=0)).any(axis=1)
+    nadir = front[is_best_in_one].max(axis=0)
+    span = np.where(nadir > utopia, nadir - utopia, np.maximum(abs(utopia), 1e-12))
+    return (f - utopia) / span
 
 
 def balance(distance: np.ndarray) -> np.ndarray:
@@ -58,7 +62,12 @@ def hypervolumes(fronts: Sequence[np.ndarray]) -> np.ndarray:
     if not len(pooled):
         return np.zeros(len(fronts))
     best = pooled[find_non_dominated(pooled)]
-    low, span = best.min(axis=0), np.ptp(best, axis=0)
+    low = best.min(axis=0)
+    span = np.ptp(best, axis=0)
     span = np.where(span > 0, span, 1)
     volume = HV(ref_point=np.ones(len(low)))
-    return np.array([volume((front - low) / span / REFERENCE_POINT) if len(front) else 0.0 for front in fronts])
+    shares = np.zeros(len(fronts))
+    for k, front in enumerate(fronts):
+        if len(front):
+            shares[k] = volume((front - low) / span / REFERENCE_POINT)
+    return shares

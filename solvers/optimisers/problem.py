@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Problem:
         return self.lower - margin, self.upper + margin
 
     def repair(self, x: np.ndarray) -> np.ndarray:
+        """The candidates inside the bounds, with their integers rounded."""
         x = np.clip(x, self.lower, self.upper)
         x[..., self.integers] = np.round(x[..., self.integers])
         return x
@@ -62,15 +63,25 @@ class Optimiser(Protocol):
     def __call__(self, problem: Problem, evaluations: int, /, *, seed: Seed) -> Outcome: ...
 
 
+class _Candidate(NamedTuple):
+    x: np.ndarray
+    f: np.ndarray
+    violation: float
+
+
 class Record:
     """Evaluates for an optimiser, holds it to its budget and keeps the Pareto archive, so that all are scored alike."""
 
     def __init__(self, problem: Problem, budget: int, capacity: int = 1000) -> None:
         if budget < 1:
             raise ValueError(f"a search needs at least one evaluation, not {budget}")
-        self.problem, self.budget, self.capacity, self.evaluations = problem, budget, capacity, 0
-        self.x, self.f = np.empty((0, len(problem.lower))), np.empty((0, problem.objectives))
-        self._least_violation = (problem.lower, np.full(problem.objectives, np.inf), np.inf)
+        self.problem = problem
+        self.budget = budget
+        self.capacity = capacity
+        self.evaluations = 0
+        self.x = np.empty((0, len(problem.lower)))  # the archive: feasible candidates that no other dominates
+        self.f = np.empty((0, problem.objectives))
+        self._least_infeasible = _Candidate(problem.lower, np.full(problem.objectives, np.inf), np.inf)
         self._history: list[tuple[int, float]] = []
 
     @property
@@ -79,8 +90,10 @@ class Record:
 
     def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Objectives and violations, all finite. Candidates past the budget are not evaluated, and count as failed."""
-        f, violation = np.full((len(x), self.problem.objectives), FAILED), np.full(len(x), FAILED)
-        if count := min(len(x), self.left):
+        f = np.full((len(x), self.problem.objectives), FAILED)
+        violation = np.full(len(x), FAILED)
+        count = min(len(x), self.left)
+        if count:
             f[:count], violation[:count] = self._evaluate(self.problem.repair(x[:count]))
         return f, violation
 
@@ -91,14 +104,24 @@ class Record:
 
     def distance(self, f: np.ndarray) -> np.ndarray:
         """From the archive's utopia, on the scale of its nadir."""
-        return normalised(f, self.f) if len(self.f) and self.problem.objectives > 1 else f
+        if len(self.f) and self.problem.objectives > 1:
+            return normalised(f, self.f)
+        return f
 
     def outcome(self) -> Outcome:
-        chosen = self._least_violation
+        chosen = self._least_infeasible
         if len(self.f):
-            k = self._best_balanced()
-            chosen = self.x[k], self.f[k], 0.0
-        return Outcome(*chosen, self.x, self.f, self.evaluations, tuple(self._history))
+            best = self._best_balanced()
+            chosen = _Candidate(self.x[best], self.f[best], violation=0.0)
+        return Outcome(
+            x=chosen.x,
+            f=chosen.f,
+            violation=chosen.violation,
+            front_x=self.x,
+            front_f=self.f,
+            evaluations=self.evaluations,
+            history=tuple(self._history),
+        )
 
     def _evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         f, violation = self.problem.evaluate(x)
@@ -106,8 +129,9 @@ class Record:
         f = np.where(failed[:, None], FAILED, f)
         violation = np.where(failed & ~(violation > 0), FAILED, np.clip(violation, 0, FAILED))
         self.evaluations += len(x)
-        if violation[k := violation.argmin()] < self._least_violation[2]:
-            self._least_violation = x[k], f[k], float(violation[k])
+        least = violation.argmin()
+        if violation[least] < self._least_infeasible.violation:
+            self._least_infeasible = _Candidate(x[least], f[least], float(violation[least]))
         self._archive(x[violation == 0], f[violation == 0])
         return f, violation
 
@@ -115,15 +139,18 @@ class Record:
         fresh = ~covers(self.f, f).any(axis=0) & on_front(f)
         if not fresh.any():
             return
-        if (best := f[:, 0].min()) < self.f[:, 0].min(initial=np.inf):
+        best = f[:, 0].min()
+        if best < self.f[:, 0].min(initial=np.inf):
             self._history.append((self.evaluations, float(best)))
         kept = ~covers(f[fresh], self.f).any(axis=0)
-        self.x, self.f = np.vstack([self.x[kept], x[fresh]]), np.vstack([self.f[kept], f[fresh]])
+        self.x = np.vstack([self.x[kept], x[fresh]])
+        self.f = np.vstack([self.f[kept], f[fresh]])
         if len(self.f) > self.capacity:
             room = crowding_distance(self.f)
             room[self._best_balanced()] = np.inf
             kept = np.sort(np.argsort(-room, kind="stable")[: self.capacity])
-            self.x, self.f = self.x[kept], self.f[kept]
+            self.x = self.x[kept]
+            self.f = self.f[kept]
 
     def _best_balanced(self) -> int:
         return int(balance(self.distance(self.f)).argmin())

@@ -3,7 +3,7 @@ import pytest
 from droopcheck.cases import InputError, load_case
 from droopcheck.harness import validate
 from droopcheck.harness.audit.tables import audit
-from droopcheck.references.tables import load_table
+from droopcheck.references.tables import load_table, published_tables
 
 TABLE = """format = 1
 title = "Our Table 1"
@@ -17,7 +17,7 @@ values = [{ quantity = "vm", unit = "V phase", printed = { 1 = "121.9", 2 = "%s"
 
 @pytest.fixture(scope="module")
 def results():
-    return audit()
+    return audit([table.name for table in published_tables()])
 
 
 def rows(results, name):
@@ -42,7 +42,9 @@ def test_the_checks_that_need_no_network(results):
     assert "31.1" in checks["abdullah-2020-table-8", "quasi-Newton", "Q by the droop laws"][1]
 
 
-def test_convergence_stands_beside_the_printed_record(results):
+@pytest.mark.slow
+def test_convergence_stands_beside_the_printed_record():
+    results = audit()
     ours = {(row[0], row[1]): row[2:4] for row in rows(results, "kreishan-2022-table-6")}
     assert ours["kreishan-1b", "mbfs"] == ["62", "pass"]
     assert ours["kreishan-2b", "mbfs"] == ["NC", "no-convergence"]
@@ -53,7 +55,7 @@ def test_convergence_stands_beside_the_printed_record(results):
     [
         ("123.5", "", True),
         ("123.7", "", False),
-        ("123.50", "", False),  # one more digit is a stronger claim
+        ("123.50", "", False),  # one more digit is a tighter tolerance
         ("123.7", ', mismatch = [2], mismatch_reason = "a misprint"', True),
         ("123.5", ', mismatch = [2], mismatch_reason = "a misprint"', False),
     ],

@@ -54,6 +54,7 @@ def figure(results, name):
 
 
 class TestSolvers:
+    @pytest.mark.slow
     def test_the_harness_decides_what_is_solved(self, tmp_path, cli):
         (tmp_path / "my.py").write_text(SOLVERS)
         names = "my.py:right_at_first", "my.py:lenient", "my.py:crashes"
@@ -67,6 +68,7 @@ class TestSolvers:
         assert figure(results, "work-precision-six-bus")["my.py:lenient"]["y"] == pytest.approx([1e-5])
         assert (out / "index.html").is_file() and any(out.rglob("profile.svg"))
 
+    @pytest.mark.slow
     def test_work_and_precision_follow_the_tolerance(self):
         results = benchmark(["quasi-newton", "newton"], ["kreishan-1a", "33-bus-isochronous"], effort=BRIEF)
         assert results["ok"] and results["headline"] == "Solvers: 3 pass, 1 unsupported."
@@ -107,6 +109,7 @@ class TestSpeed:
     def one_feeder(self, monkeypatch):
         monkeypatch.setattr(speed, "FEEDERS", {"33-bus-pscad": 5})
 
+    @pytest.mark.slow
     def test_every_tool_solves_the_same_feeder_accurately(self):
         pytest.importorskip("power_grid_model")
         results = benchmark(only="speed", effort=BRIEF)

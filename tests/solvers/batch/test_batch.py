@@ -314,6 +314,7 @@ class TestResources:
         told = run_python(f"{code}; f.prepare()", NUMBA_DEBUG_CACHE="1")
         assert "data loaded" in told and "data saved" not in told
 
+    @pytest.mark.slow
     def test_with_nowhere_to_cache_and_no_wide_vectors(self):
         # The one place that numba may use is a folder that the user names, and none is named.
         nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}

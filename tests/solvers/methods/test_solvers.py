@@ -21,6 +21,10 @@ from droopcheck.solvers.registry import BUILT_IN
 from support.networks import tightly_limited
 
 
+def slow_if(is_slow, value):
+    return pytest.param(value, marks=[pytest.mark.slow] if is_slow else [])
+
+
 @pytest.mark.parametrize("name", list_cases())
 def test_newton_agrees_with_the_stored_reference(name):
     case = load_case(name)
@@ -58,7 +62,7 @@ def test_the_sweep_is_bibc_and_bcbv():
     assert list(tree.forward(x)) == list(beyond.T @ x)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [slow_if(name in ("abfs", "gbfs"), name) for name in BUILT_IN])
 def test_each_solver_is_right_or_says_that_it_failed(name):
     solver = get_solver(name)
     case = load_case("six-bus" if "power-loads" in solver.lacks else "33-bus-pscad")
@@ -89,6 +93,7 @@ def test_the_shipped_baseline_is_whole_and_gives_reasons():
             assert len(entry.reason) > 40
 
 
+@pytest.mark.slow
 def test_a_papers_stopping_test_can_be_met_far_from_the_solution():
     case = load_case("kreishan-2b")
     assert not solve(case, "mbfs", droop="inner").converged
