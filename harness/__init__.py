@@ -9,13 +9,13 @@ if TYPE_CHECKING:
     from .regression.run import validate
     from .regression.validation import Validation
     from .single_case.check_result import check
-    from .verdict.judge import Judgement
+    from .verdict.judgement import Judgement
 
 __all__ = ["Judgement", "Tolerances", "Validation", "check", "parametrize_checks", "validate"]
 
 # Imported on first use, so that the command line can show its help without loading numpy.
 _MODULES = {
-    "Judgement": "verdict.judge",
+    "Judgement": "verdict.judgement",
     "Tolerances": "comparison.rows",
     "Validation": "regression.validation",
     "check": "single_case.check_result",

@@ -1,4 +1,4 @@
-"""What a command hands to the reports: plain data, saved as ``results.json``."""
+"""What a command hands to the reports: tables and figures as plain data, saved as ``results.json``."""
 
 import math
 import platform
@@ -10,8 +10,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..reports.schema import Results
+
 FORMAT = 1
-Document = dict[str, Any]
+Document = Results
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Series:
+    """One line, or one set of points or bars, in a figure."""
+
     label: str
     x: Sequence[Any] | np.ndarray  # numbers, or the names of categories
     y: Sequence[Any] | np.ndarray
@@ -49,6 +53,8 @@ class Figure:
 
 @dataclass(frozen=True)
 class Section:
+    """A part of a report, under its own heading."""
+
     title: str
     text: Sequence[str] = ()  # paragraphs
     tables: Sequence[Table] = ()
@@ -57,27 +63,47 @@ class Section:
 
 def document(
     command: str, title: str, ok: bool, headline: str, sections: Sequence[Section] = (), **parts: Any
-) -> Document:
-    """``ok`` sets the exit status, and ``headline`` says the outcome in a sentence. ``parts`` are saved as they are."""
-    head = {"format": FORMAT, "command": command, "title": title, "ok": ok, "headline": headline}
-    head |= {"created": datetime.now(UTC).isoformat(timespec="seconds"), "versions": _versions()}
-    return plain(head | parts | {"sections": [asdict(section) for section in sections]})
+) -> Results:
+    """The results of a command, with the time and the versions that made them.
+
+    Args:
+        command: The command's name, such as "run".
+        title: The report's title.
+        ok: Whether all is well. It sets the exit status.
+        headline: The outcome, in a sentence.
+        sections: The text, tables and figures to draw.
+        parts: Anything else to save, under these names.
+    """
+    head = Results(
+        format=FORMAT,
+        command=command,
+        title=title,
+        ok=ok,
+        headline=headline,
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        versions=_versions(),
+        sections=plain([asdict(section) for section in sections]),
+    )
+    return plain({**head, **parts})
 
 
 def counted(counts: Mapping[str, int]) -> str:
     """Outcomes for a headline, passes first: "3 pass, 1 fail"."""
-    return ", ".join(f"{counts[name]} {name}" for name in sorted(counts, key=lambda name: name != "pass"))
+    outcomes = sorted(counts, key=lambda outcome: outcome != "pass")
+    return ", ".join(f"{counts[outcome]} {outcome}" for outcome in outcomes)
 
 
 def plain(value: Any) -> Any:
-    """JSON's own types, with null for NaN and infinity."""
+    """The value in JSON's own types, with None for NaN and infinity."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
 def _versions() -> dict[str, str]:

@@ -1,154 +1,218 @@
 """The data of each case's figures, taken from the results of a run."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
-from .text import Cell, Results, case_label, matrix, slug
+from . import verdicts
+from .schema import (
+    CaseRecord,
+    Cell,
+    FigureRecord,
+    ReferenceRecord,
+    Results,
+    RowRecord,
+    SeriesRecord,
+    SeriesStyle,
+    has_verdicts,
+)
+from .text import slug
 
-Spec = dict[str, Any]
-SMALLEST_ERROR, SMALLEST_SHARE, LARGEST = 1e-16, 1e-10, 1e12
-OUTPUTS = {"f_hz": "f", "p_mw": "P", "q_mvar": "Q", "loss_mw": "P loss", "loss_mvar": "Q loss"}
-UNITS_DRAWN = 12
+# A logarithmic axis has no zero, so smaller values are drawn at these floors.
+SMALLEST_ERROR = 1e-16
+SMALLEST_SHARE = 1e-10
+LARGEST_DRAWN = 1e12
+OUTPUT_SYMBOLS = {"f_hz": "f", "p_mw": "P", "q_mvar": "Q", "loss_mw": "P loss", "loss_mvar": "Q loss"}
+UNITS_DRAWN = 12  # with more, only the worst is drawn
+LONG_HISTORY = 60  # iterations; a longer history gets a logarithmic axis
+Points = Sequence[tuple[Any, float | None]]
 
 
-def case_figures(results: Results) -> list[list[Spec]]:
+def case_figures(results: Results) -> list[list[FigureRecord]]:
     """For each case, the figures that have something to show."""
-    figures = []
-    for number, (case, cells) in enumerate(matrix(results), 1):
-        drawn = {"voltage": _profile(case, cells), "voltage-error": _errors(case, cells)}
-        drawn |= {"unbalance": _unbalance(case), "output-error": _outputs(case, cells), "convergence": _history(cells)}
-        figures.append(
-            [
-                spec
-                | {
-                    "name": f"{number:02}-{slug(case['name'])[:50]}-{kind}",
-                    "title": f"{case_label(case)}: {spec['title']}",
-                }
-                for kind, spec in drawn.items()
-                if any(series["style"] not in ("band", "limit") for series in spec["series"])
-            ]
-        )
-    return figures
+    if not has_verdicts(results):
+        return []
+    by_case = []
+    for number, row in enumerate(verdicts.matrix(results), 1):
+        figures = [
+            _voltage_profile(row.case, row.cells),
+            _voltage_errors(row.case, row.cells),
+            _unbalance(row.case),
+            _output_errors(row.case, row.cells),
+            _convergence(row.cells),
+        ]
+        by_case.append([_named(figure, number, row.case) for figure in figures if _has_data(figure)])
+    return by_case
 
 
-def _series(label: str, points: Iterable[tuple[Any, Any]], style: str = "line", **more: Any) -> list[Spec]:
-    """One series, or none if it is empty."""
-    pairs = [(x, y if y is None or abs(y) < LARGEST else None) for x, y in points]
-    x, y = map(list, zip(*pairs, strict=True)) if pairs else ([], [])
-    return [{"label": label, "x": x, "y": y, "style": style, **more}] if any(v is not None for v in y) else []
+def _has_data(figure: FigureRecord) -> bool:
+    return any(series["style"] not in ("band", "limit") for series in figure["series"])
 
 
-def _against(case: Cell, cell: Cell, *quantities: str) -> list[Cell]:
-    tools = {reference["tool"] for reference in case["references"]}
-    return [row for row in cell["rows"] if row["check"] in tools and row["quantity"] in quantities]
+def _named(figure: FigureRecord, number: int, case: CaseRecord) -> FigureRecord:
+    name = f"{number:02}-{slug(case['name'])[:50]}-{figure['name']}"
+    title = f"{verdicts.case_label(case)}: {figure['title']}"
+    return {**figure, "name": name, "title": title}
 
 
-def _terminal(row: Cell) -> str:
+def _series(label: str, points: Points, style: SeriesStyle = "line") -> SeriesRecord:
+    heights = []
+    for _, y in points:
+        is_drawable = y is not None and abs(y) < LARGEST_DRAWN
+        heights.append(y if is_drawable else None)
+    return SeriesRecord(label=label, x=[x for x, _ in points], y=heights, style=style)
+
+
+def _solver_series(label: str, points: Points, solver: int, style: SeriesStyle = "line") -> SeriesRecord:
+    return {**_series(label, points, style), "solver": solver}
+
+
+def _not_empty(series: list[SeriesRecord]) -> list[SeriesRecord]:
+    return [one for one in series if set(one["y"]) - {None}]
+
+
+def _terminal_label(row: RowRecord) -> str:
+    """The bus and phase alone, as in "4 a"."""
     return row["element"].removeprefix("bus ").replace(" phase ", " ")
 
 
-def _profile(case: Cell, cells: list[Cell]) -> Spec:
+def _size(value: float | None, floor: float, scale: float = 1.0) -> float | None:
+    if value is None:
+        return None
+    return max(abs(value) * scale, floor)
+
+
+def _voltage_profile(case: CaseRecord, cells: list[Cell]) -> FigureRecord:
     series = []
     for reference in case["references"]:
-        buses = reference["point"]["bus"] if reference["point"] else []
-        label = reference["tool"] + f", {reference['model']} voltage" * (len(case["references"]) > 1)
-        for phase in sorted({bus.get("phase", "") for bus in buses}):
-            own = {bus["id"]: bus["vm_pu"] for bus in buses if bus.get("phase", "") == phase}
-            points = [(str(name), own.get(name)) for name in dict.fromkeys(bus["id"] for bus in buses)]
-            series += _series(f"{label}, phase {phase}" if phase else label, points, "line" if phase else "reference")
-    # Printed columns take their markers from the end of the list, and solvers from its start.
-    for column in (column for reference in case["references"] for column in reference["published"]):
-        rows = [row for row in column["rows"] if row["quantity"] == "vm" and row["unit"] == "pu"]
-        series += _series(
-            f"printed: {column['column']}",
-            [(_terminal(row), row["reference"]) for row in rows],
-            "points",
-            look=-len(series),
-        )
-    for key, cell in enumerate(cells):
-        if cell["verdict"] == "fail":
-            points = [(str(bus["id"]), bus.get("vm_pu")) for bus in cell["point"]["bus"]]
-            series += _series(f"{cell['solver']} (fail)", points, "points", key=key)
-    return {
-        "title": "voltage profile",
-        "x_label": "bus",
-        "y_label": "voltage (pu)",
-        "series": series,
-        "thin_ticks": True,
-    }
+        series += _reference_profiles(case, reference)
+    for reference in case["references"]:
+        for column in reference["published"]:
+            rows = [row for row in column["rows"] if row["quantity"] == "vm" and row["unit"] == "pu"]
+            points = [(_terminal_label(row), row["reference"]) for row in rows]
+            printed = _series(f"printed: {column['column']}", points, "points")
+            # Printed columns take their markers from the end of the list, and solvers from its start.
+            series += _not_empty([{**printed, "look": -len(series)}])
+    for position, cell in enumerate(cells):
+        if cell["verdict"] == "fail" and cell["point"]:
+            points = [(str(bus["id"]), bus.get("vm_pu")) for bus in cell["point"].get("bus", [])]
+            series.append(_solver_series(f"{cell['solver']} (fail)", points, position, "points"))
+    return FigureRecord(
+        name="voltage",
+        title="voltage profile",
+        x_label="bus",
+        y_label="voltage (pu)",
+        series=_not_empty(series),
+        thin_ticks=True,
+    )
 
 
-def _bands(tolerance: float, floor: float, cells: list[Cell]) -> list[Spec]:
-    looser = sorted({cell["accuracy"] for cell in cells if cell["rows"]} - {1})
-    limits = [{"label": f"tolerance × {k:g}", "x": [], "y": [k * tolerance], "style": "limit"} for k in looser]
-    return [{"label": "tolerance", "x": [], "y": [floor / 3, tolerance], "style": "band"}, *limits]
-
-
-def _size(value: float | None, floor: float, scale: float = 1.0) -> float | None:
-    return None if value is None else max(abs(value) * scale, floor)
-
-
-def _errors(case: Cell, cells: list[Cell]) -> Spec:
-    series, tolerance = [], case["limits"]["vm_pu"]
-    for key, cell in enumerate(cells):
-        rows = _against(case, cell, "vm_pu")
-        series += _series(cell["solver"], [(_terminal(x), _size(x["error"], SMALLEST_ERROR)) for x in rows], key=key)
-        tolerance = max([tolerance, *(row["tolerance"] / cell["accuracy"] for row in rows)])
-    return {
-        "title": "voltage error at each bus",
-        "x_label": "bus",
-        "y_label": "|error| (pu)",
-        "series": series + _bands(tolerance, SMALLEST_ERROR, cells),
-        "y_log": True,
-        "y_floor": SMALLEST_ERROR / 3,
-        "thin_ticks": True,
-    }
-
-
-def _unbalance(case: Cell) -> Spec:
-    points = [(str(bus), percent) for bus, percent in case["references"][0]["unbalance_percent"]]
-    series = _series(case["references"][0]["tool"], points, "bars")
-    return {
-        "title": "voltage unbalance",
-        "x_label": "bus",
-        "y_label": "negative / positive sequence (%)",
-        "series": series,
-        "thin_ticks": True,
-    }
-
-
-def _outputs(case: Cell, cells: list[Cell]) -> Spec:
+def _reference_profiles(case: CaseRecord, reference: ReferenceRecord) -> list[SeriesRecord]:
+    """One line for a balanced case, and one for each phase of a three-phase case."""
+    if reference["point"] is None:
+        return []
+    label = reference["tool"]
+    if len(case["references"]) > 1:
+        label += f", {reference['model']} voltage"
+    terminals = reference["point"].get("bus", [])
+    buses = list(dict.fromkeys(terminal["id"] for terminal in terminals))
     series = []
-    for key, cell in enumerate(cells):
-        points = []
-        for quantity, symbol in OUTPUTS.items():
-            shares = [_size(row["share"], SMALLEST_SHARE, cell["accuracy"]) for row in _against(case, cell, quantity)]
-            if len(shares) > UNITS_DRAWN:
-                points.append((f"worst {symbol}", max(share or 0 for share in shares)))
-            else:
-                points += [(f"{symbol}{k}" if symbol in "PQ" else symbol, x) for k, x in enumerate(shares, 1)]
-        series += _series(cell["solver"], points, "points", key=key)
-    return {
-        "title": "error in frequency, outputs and losses",
-        "x_label": "",
-        "y_label": "|error| / tolerance",
-        "series": series + _bands(1, SMALLEST_SHARE, cells),
-        "y_log": True,
-        "y_floor": SMALLEST_SHARE / 3,
-    }
+    for phase in sorted({terminal.get("phase", "") for terminal in terminals}):
+        vm_pu = {terminal["id"]: terminal.get("vm_pu") for terminal in terminals if terminal.get("phase", "") == phase}
+        points = [(str(bus), vm_pu.get(bus)) for bus in buses]
+        if phase:
+            series.append(_series(f"{label}, phase {phase}", points))
+        else:
+            series.append(_series(label, points, "reference"))
+    return series
 
 
-def _history(cells: list[Cell]) -> Spec:
+def _tolerance_marks(tolerance: float, floor: float, cells: list[Cell]) -> list[SeriesRecord]:
+    """A band up to the tolerance, and a line for each looser accuracy that a solver declares."""
+    marks = [SeriesRecord(label="tolerance", x=[], y=[floor / 3, tolerance], style="band")]
+    accuracies = {cell["accuracy"] for cell in cells if cell["rows"]}
+    for accuracy in sorted(accuracies - {1}):
+        marks.append(SeriesRecord(label=f"tolerance × {accuracy:g}", x=[], y=[accuracy * tolerance], style="limit"))
+    return marks
+
+
+def _voltage_errors(case: CaseRecord, cells: list[Cell]) -> FigureRecord:
     series = []
-    for key, cell in enumerate(cells):
-        residuals = cell["point"]["residuals"] if cell["point"] else []
-        series += _series(cell["solver"], [(k, _size(x, SMALLEST_ERROR)) for k, x in enumerate(residuals, 1)], key=key)
-    is_long = any(len(one["x"]) > 60 for one in series)
-    return {
-        "title": "convergence",
-        "x_label": "iteration",
-        "y_label": "the solver's own residual",
-        "series": series,
-        "y_log": True,
-        "x_log": is_long,
-    }
+    tolerance = case["limits"]["vm_pu"]
+    for position, cell in enumerate(cells):
+        rows = verdicts.rows_against_reference(case, cell, "vm_pu")
+        points = [(_terminal_label(row), _size(row["error"], SMALLEST_ERROR)) for row in rows]
+        series.append(_solver_series(cell["solver"], points, position))
+        for row in rows:  # a rounded result has a wider tolerance
+            tolerance = max(tolerance, (row["tolerance"] or 0) / cell["accuracy"])
+    return FigureRecord(
+        name="voltage-error",
+        title="voltage error at each bus",
+        x_label="bus",
+        y_label="|error| (pu)",
+        series=_not_empty(series) + _tolerance_marks(tolerance, SMALLEST_ERROR, cells),
+        y_log=True,
+        y_floor=SMALLEST_ERROR / 3,
+        thin_ticks=True,
+    )
+
+
+def _unbalance(case: CaseRecord) -> FigureRecord:
+    reference = case["references"][0]
+    points = [(str(bus), percent) for bus, percent in reference["unbalance_percent"]]
+    return FigureRecord(
+        name="unbalance",
+        title="voltage unbalance",
+        x_label="bus",
+        y_label="negative / positive sequence (%)",
+        series=_not_empty([_series(reference["tool"], points, "bars")]),
+        thin_ticks=True,
+    )
+
+
+def _output_errors(case: CaseRecord, cells: list[Cell]) -> FigureRecord:
+    series = []
+    for position, cell in enumerate(cells):
+        series.append(_solver_series(cell["solver"], _output_shares(case, cell), position, "points"))
+    return FigureRecord(
+        name="output-error",
+        title="error in frequency, outputs and losses",
+        x_label="",
+        y_label="|error| / tolerance",
+        series=_not_empty(series) + _tolerance_marks(1, SMALLEST_SHARE, cells),
+        y_log=True,
+        y_floor=SMALLEST_SHARE / 3,
+    )
+
+
+def _output_shares(case: CaseRecord, cell: Cell) -> Points:
+    """The error of the frequency, of each unit's P and Q and of the losses, as shares of the usual tolerance."""
+    points = []
+    for quantity, symbol in OUTPUT_SYMBOLS.items():
+        rows = verdicts.rows_against_reference(case, cell, quantity)
+        shares = [_size(row["share"], SMALLEST_SHARE, cell["accuracy"]) for row in rows]
+        if len(shares) > UNITS_DRAWN:
+            points.append((f"worst {symbol}", max(share or 0 for share in shares)))
+        elif quantity in ("p_mw", "q_mvar"):
+            points += [(f"{symbol}{number}", share) for number, share in enumerate(shares, 1)]
+        else:
+            points += [(symbol, share) for share in shares]
+    return points
+
+
+def _convergence(cells: list[Cell]) -> FigureRecord:
+    series = []
+    for position, cell in enumerate(cells):
+        if cell["point"]:
+            residuals = enumerate(cell["point"]["residuals"], 1)
+            points = [(iteration, _size(residual, SMALLEST_ERROR)) for iteration, residual in residuals]
+            series.append(_solver_series(cell["solver"], points, position))
+    series = _not_empty(series)
+    return FigureRecord(
+        name="convergence",
+        title="convergence",
+        x_label="iteration",
+        y_label="the solver's own residual",
+        series=series,
+        y_log=True,
+        x_log=any(len(one["x"]) > LONG_HISTORY for one in series),
+    )

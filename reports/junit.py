@@ -3,47 +3,82 @@
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from .text import ROW_COLUMNS, Cell, Results, case_label, clean, explanation, matrix, offending, row_cells
+from . import verdicts
+from .schema import Cell, Change, Results, RunResults, has_verdicts
+from .text import clean
 
 ROWS_SHOWN = 50
-COUNTED = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
+COUNTED_TAGS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
 
 
 def junit_xml(results: Results) -> bytes:
+    """The content of ``junit.xml``."""
     root = Element("testsuites", name=f"droopcheck {results['command']}")
-    changes = {(change["solver"], change["case"]): change for change in results.get("changes", ())}
-    rows = matrix(results)
-    for k, solver in enumerate(results.get("solvers", ()) if rows else ()):
-        suite = SubElement(root, "testsuite", name=clean(solver["name"]))
-        for case, cells in rows:
-            _add_cell(suite, case_label(case), cells[k], changes.get((solver["name"], case["name"])))
-    if missing := [change for change in changes.values() if change["change"] == "missing"]:
-        suite = SubElement(root, "testsuite", name="baseline")
-        for change in missing:
-            test = SubElement(suite, "testcase", classname=clean(change["solver"]), name=clean(change["case"]))
-            SubElement(test, "failure", type="missing", message=change["detail"])
-    if not rows or not (results["ok"] or root.findall(".//failure") or root.findall(".//error")):
-        suite = SubElement(root, "testsuite", name=results["command"])
-        test = SubElement(suite, "testcase", classname="droopcheck", name=clean(results["title"]))
-        if not results["ok"]:
-            SubElement(test, "failure", message=clean(results["headline"]))
+    if has_verdicts(results):
+        _add_solver_suites(root, results)
+        _add_missing_results(root, results)
+    shows_failure = root.findall(".//failure") or root.findall(".//error")
+    if not has_verdicts(results) or not (results["ok"] or shows_failure):
+        _add_headline(root, results)
     for element in (root, *root):
-        element.attrib |= {name: str(len(element.findall(f".//{tag}"))) for name, tag in COUNTED.items()}
+        for attribute, tag in COUNTED_TAGS.items():
+            element.set(attribute, str(len(element.findall(f".//{tag}"))))
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
 
 
-def _add_cell(suite: Element, name: str, cell: Cell, change: Cell | None) -> None:
-    verdict = cell["verdict"]
-    test = SubElement(suite, "testcase", classname=clean(cell["solver"]), name=name, time=f"{cell['seconds'] or 0:.4f}")
+def _add_solver_suites(root: Element, run: RunResults) -> None:
+    change_of = {(change["solver"], change["case"]): change for change in run["changes"]}
+    matrix = verdicts.matrix(run)
+    for position, solver in enumerate(run["solvers"]):
+        suite = SubElement(root, "testsuite", name=clean(solver["name"]))
+        for row in matrix:
+            change = change_of.get((solver["name"], row.case["name"]))
+            _add_cell(suite, verdicts.case_label(row.case), row.cells[position], change)
+
+
+def _add_missing_results(root: Element, run: RunResults) -> None:
+    """What the baseline has and the run lacks has no cell, and still fails the run."""
+    missing = [change for change in run["changes"] if change["change"] == "missing"]
+    if not missing:
+        return
+    suite = SubElement(root, "testsuite", name="baseline")
+    for change in missing:
+        test = SubElement(suite, "testcase", classname=clean(change["solver"]), name=clean(change["case"]))
+        SubElement(test, "failure", type="missing", message=change["detail"])
+
+
+def _add_headline(root: Element, results: Results) -> None:
+    """The whole command as one test."""
+    suite = SubElement(root, "testsuite", name=results["command"])
+    test = SubElement(suite, "testcase", classname="droopcheck", name=clean(results["title"]))
+    if not results["ok"]:
+        SubElement(test, "failure", message=clean(results["headline"]))
+
+
+def _add_cell(suite: Element, name: str, cell: Cell, change: Change | None) -> None:
+    seconds = cell["seconds"] or 0
+    test = SubElement(suite, "testcase", classname=clean(cell["solver"]), name=name, time=f"{seconds:.4f}")
     if cell["fails_run"]:
-        is_regression = change and verdict in ("pass", "unsupported")
-        message = f"{change['change']}: {change['detail']}" if change and is_regression else cell["message"]
-        rows = ["\t".join(row_cells(row)) for row in offending(cell)[:ROWS_SHOWN]]
-        tag = "error" if verdict in ("error", "timeout") else "failure"
-        text = "\n".join([*explanation(cell), *["\t".join(ROW_COLUMNS)] * bool(rows), *rows])
-        SubElement(test, tag, type=verdict, message=clean(message)).text = text
-    elif verdict != "pass":
-        SubElement(test, "skipped", message=clean(f"{verdict}: {cell['reason'] or cell['message']}"))
+        _add_failure(test, cell, change)
+    elif cell["verdict"] != "pass":
+        why = cell["reason"] or cell["message"]
+        SubElement(test, "skipped", message=clean(f"{cell['verdict']}: {why}"))
     if cell["output"]:
         SubElement(test, "system-out").text = clean(cell["output"])
+
+
+def _add_failure(test: Element, cell: Cell, change: Change | None) -> None:
+    verdict = cell["verdict"]
+    message = cell["message"]
+    if change and verdict in ("pass", "unsupported"):  # it fails only against the baseline
+        message = f"{change['change']}: {change['detail']}"
+
+    lines = verdicts.explanation(cell)
+    rows = verdicts.failing_rows(cell)[:ROWS_SHOWN]
+    if rows:
+        lines.append("\t".join(verdicts.ROW_COLUMNS))
+        lines += ["\t".join(verdicts.row_texts(row)) for row in rows]
+
+    tag = "error" if verdict in ("error", "timeout") else "failure"
+    SubElement(test, tag, type=verdict, message=clean(message)).text = "\n".join(lines)

@@ -1,76 +1,101 @@
 """A summary for a pull request."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .text import (
-    ROW_COLUMNS,
-    VERDICTS,
-    Results,
-    case_label,
-    declared,
-    explanation,
-    matrix,
-    offending,
-    problems,
-    row_cells,
-    show,
-    tally,
-    tolerances_line,
-)
+from . import verdicts
+from .schema import Cell, Results, RunResults, SectionRecord, has_verdicts
+from .text import show
 
 # GitHub takes 65,536 characters in a comment.
-CELLS_SHOWN, ROWS_SHOWN, TABLE_ROWS = 10, 5, 50
+CELLS_SHOWN = 10
+ROWS_SHOWN = 5
+TABLE_ROWS_SHOWN = 50
+CASES_SHOWN = 100
+_MARKUP = re.compile(r"[\\`*\[\]|~#$!]|(?<![A-Za-z0-9])_|_(?![A-Za-z0-9])")
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "@": "@\u200b", "://": ":\u200b//"}
+
+
+def summary_markdown(results: Results) -> str:
+    """The content of ``summary.md``."""
+    outcome = "passed" if results["ok"] else "FAILED"
+    blocks = [f"## droopcheck {results['command']}: {outcome}", escape(results["headline"])]
+    if has_verdicts(results):
+        blocks += _run(results)
+    for section in results["sections"]:
+        blocks += _section(section, shows_bare_text=not has_verdicts(results))
+    versions = ", ".join(f"{name} {version}" for name, version in results["versions"].items())
+    blocks.append(escape(versions))
+    return "\n\n".join(blocks) + "\n"
 
 
 def escape(value: Any) -> str:
     """Text that can make no markup, table cell, link or mention."""
-    text = re.sub(r"[\\`*\[\]|~#$!]|(?<![A-Za-z0-9])_|_(?![A-Za-z0-9])", r"\\\g<0>", " ".join(show(value).split()))
+    text = " ".join(show(value).split())
+    text = _MARKUP.sub(r"\\\g<0>", text)
     return re.sub("|".join(_ENTITIES), lambda found: _ENTITIES[found[0]], text)
 
 
-def summary_markdown(results: Results) -> str:
-    blocks = [
-        f"## droopcheck {results['command']}: {'passed' if results['ok'] else 'FAILED'}",
-        escape(results["headline"]),
-    ]
-    if "cells" in results:
-        blocks += _run(results)
-    for section in results["sections"]:
-        tables = [table for table in section["tables"] if table["in_terminal"] and table["rows"]]
-        if tables or (section["text"] and "cells" not in results):
-            blocks += [f"### {escape(section['title'])}", *map(escape, section["text"])]
-        for table in tables:
-            blocks += [f"**{escape(table['title'])}**", _table(table["columns"], table["rows"], TABLE_ROWS)]
-    versions = ", ".join(f"{name} {version}" for name, version in results["versions"].items())
-    return "\n\n".join([*blocks, escape(versions)]) + "\n"
+def _section(section: SectionRecord, shows_bare_text: bool) -> list[str]:
+    blocks = []
+    tables = [table for table in section["tables"] if table["in_terminal"] and table["rows"]]
+    if tables or (section["text"] and shows_bare_text):
+        blocks.append(f"### {escape(section['title'])}")
+        blocks += map(escape, section["text"])
+    for table in tables:
+        blocks.append(f"**{escape(table['title'])}**")
+        blocks.append(_table(table["columns"], table["rows"], TABLE_ROWS_SHOWN))
+    return blocks
 
 
-def _run(results: Results) -> Iterator[str]:
-    solvers = results["solvers"]
-    counts = [[s["name"], *(tally(results, s)[verdict] for verdict in VERDICTS), declared(s)] for s in solvers]
-    yield _table(["solver", *VERDICTS, "declares"], counts, len(counts))
-    yield f"Tolerances: {tolerances_line(results)}."
-    if changes := results["changes"]:
-        yield "### Against the baseline"
-        yield _table(list(changes[0]), [list(change.values()) for change in changes], TABLE_ROWS)
-    bad = problems(results)
-    for cell in bad[:CELLS_SHOWN]:
-        yield f"### {escape(cell['solver'])} on {escape(cell['case'])}: {cell['verdict']}"
-        yield from map(escape, [cell["message"], *explanation(cell)])
-        if rows := offending(cell):
-            yield _table([*ROW_COLUMNS, "note"], list(map(row_cells, rows)), ROWS_SHOWN)
-    if len(bad) > CELLS_SHOWN:
-        yield f"{len(bad) - CELLS_SHOWN} more failing results are in index.html."
-    rows = [[case_label(case), *(cell["verdict"] for cell in cells)] for case, cells in matrix(results)]
-    yield "<details><summary>Every verdict</summary>"
-    yield _table(["case", *(solver["name"] for solver in solvers)], rows, 2 * TABLE_ROWS)
-    yield "</details>"
+def _run(run: RunResults) -> list[str]:
+    blocks = [_verdict_counts(run), f"Tolerances: {verdicts.tolerances_line(run)}."]
+    if run["changes"]:
+        changes = [verdicts.change_texts(change) for change in run["changes"]]
+        blocks.append("### Against the baseline")
+        blocks.append(_table(verdicts.CHANGE_COLUMNS, changes, TABLE_ROWS_SHOWN))
+    failing = verdicts.failing_cells(run)
+    for cell in failing[:CELLS_SHOWN]:
+        blocks += _failure(cell)
+    if len(failing) > CELLS_SHOWN:
+        blocks.append(f"{len(failing) - CELLS_SHOWN} more failing results are in index.html.")
+    blocks.append(f"<details><summary>Every verdict</summary>\n\n{_matrix(run)}\n\n</details>")
+    return blocks
+
+
+def _verdict_counts(run: RunResults) -> str:
+    rows = []
+    for solver in run["solvers"]:
+        counts = verdicts.verdict_counts(run, solver)
+        rows.append([solver["name"], *(counts[verdict] for verdict in verdicts.VERDICTS), verdicts.declared(solver)])
+    return _table(["solver", *verdicts.VERDICTS, "declares"], rows, len(rows))
+
+
+def _failure(cell: Cell) -> list[str]:
+    blocks = [f"### {escape(cell['solver'])} on {escape(cell['case'])}: {cell['verdict']}", escape(cell["message"])]
+    blocks += map(escape, verdicts.explanation(cell))
+    rows = [verdicts.row_texts(row) for row in verdicts.failing_rows(cell)]
+    if rows:
+        blocks.append(_table([*verdicts.ROW_COLUMNS, "note"], rows, ROWS_SHOWN))
+    return blocks
+
+
+def _matrix(run: RunResults) -> str:
+    rows = []
+    for row in verdicts.matrix(run):
+        rows.append([verdicts.case_label(row.case), *(cell["verdict"] for cell in row.cells)])
+    names = [solver["name"] for solver in run["solvers"]]
+    return _table(["case", *names], rows, CASES_SHOWN)
 
 
 def _table(columns: Sequence[str], rows: Sequence[Iterable[Any]], most: int) -> str:
-    lines = ["| " + " | ".join(map(escape, row)) + " |" for row in (columns, *rows[:most])]
-    lines.insert(1, "|" + "---|" * len(columns))
-    return "\n".join(lines) + (f"\n\n... and {len(rows) - most} more rows." if len(rows) > most else "")
+    lines = [_table_line(columns), "|" + "---|" * len(columns)]
+    lines += map(_table_line, rows[:most])
+    if len(rows) > most:
+        lines.append(f"\n... and {len(rows) - most} more rows.")
+    return "\n".join(lines)
+
+
+def _table_line(values: Iterable[Any]) -> str:
+    return "| " + " | ".join(map(escape, values)) + " |"

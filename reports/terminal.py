@@ -8,28 +8,37 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .text import (
-    ROW_COLUMNS,
-    VERDICTS,
-    Cell,
-    Results,
-    case_label,
-    clean,
-    declared,
-    explanation,
-    matrix,
-    numeric_columns,
-    offending,
-    problems,
-    row_cells,
-    show,
-    split_remarks,
-    tally,
-)
+from . import verdicts
+from .schema import Cell, JudgementRecord, Results, RunResults, SectionRecord, TableRecord, Verdict, has_verdicts
+from .text import clean, numeric_columns, show, split_remarks
 
-CELLS_SHOWN, ROWS_SHOWN, OUTPUT_LINES, TABLE_ROWS = 8, 6, 8, 60
+CELLS_SHOWN = 8
+ROWS_SHOWN = 6
+TABLE_ROWS_SHOWN = 60
+OUTPUT_LINES_SHOWN = 8
+OUTPUT_WIDTH = 300
 PIPED_WIDTH = 160
+VERDICT_WIDTH = len("no-convergence*")
 LETTERS = {"pass": ".", "fail": "F", "no-convergence": "N", "unsupported": "-", "error": "E", "timeout": "T"}
+COLOURS = {"pass": "green", "unsupported": "dim"}
+
+
+def print_report(results: Results) -> None:
+    """Show a summary of results on standard output: the verdicts, what is wrong, and the headline.
+
+    Args:
+        results: What ``results.json`` holds, from any command; for instance ``validate(...).results``.
+    """
+    console = plain_console()
+    if has_verdicts(results):
+        _print_run(console, results)
+    for section in results["sections"]:
+        _print_section(console, section, shows_bare_text=not has_verdicts(results))
+    if results["ok"]:
+        outcome = Text("PASSED", "bold green")
+    else:
+        outcome = Text("FAILED", "bold red")
+    console.print(Text.assemble("\n", outcome, " ", clean(results["headline"])), soft_wrap=True)
 
 
 def plain_console() -> Console:
@@ -40,96 +49,165 @@ def plain_console() -> Console:
     return console
 
 
-def print_report(results: Results) -> None:
-    """Show a summary of saved results."""
-    console = plain_console()
-    if "cells" in results:
-        _print_run(console, results)
-    for section in results["sections"]:
-        tables = [table for table in section["tables"] if table["in_terminal"] and table["rows"]]
-        if tables or (section["text"] and "cells" not in results):
-            console.print(f"\n{clean(section['title'])}", style="bold")
-            for paragraph in section["text"]:
-                console.print(clean(paragraph), soft_wrap=not console.is_terminal)
-        for table in tables:
-            console.print(f"\n{clean(table['title'])}", style="italic")
-            columns, rows, remarks = split_remarks(table["columns"], table["rows"][:TABLE_ROWS])
-            print_table(console, columns, rows)
-            for row, remark in zip(rows, remarks, strict=True):
-                if remark:
-                    console.print(f"  {show(row[0])}: {show(remark)}", soft_wrap=not console.is_terminal)
-            _print_rest(console, len(table["rows"]) - TABLE_ROWS, "rows")
-    word, colour = ("PASSED", "green") if results["ok"] else ("FAILED", "red")
-    console.print(Text.assemble("\n", (word, f"bold {colour}"), " ", clean(results["headline"])), soft_wrap=True)
-
-
 def print_table(console: Console, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    table, rows = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True), list(rows)
+    """Show a table, with its numbers aligned on the right."""
+    rows = list(rows)
     numeric = numeric_columns(rows)
-    for k, name in enumerate(columns):
-        table.add_column(Text(clean(name)), justify="right" if k in numeric else "left", overflow="fold")
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, name in enumerate(columns):
+        side = "right" if position in numeric else "left"
+        table.add_column(Text(clean(name)), justify=side, overflow="fold")
     for row in rows:
-        table.add_row(*(value if isinstance(value, Text) else Text(show(value)) for value in row))
+        table.add_row(*map(_as_text, row))
     console.print(table)
 
 
-def print_details(console: Console, cell: Cell, most: int = ROWS_SHOWN) -> None:
-    """A cell's offending rows, its diagnosis and the end of its output."""
-    if rows := offending(cell):
-        texts = [row_cells(row) for row in rows[:most]]
-        width = len(ROW_COLUMNS) + any(text[-1] for text in texts)
-        print_table(console, [*ROW_COLUMNS, "note"][:width], [text[:width] for text in texts])
+def print_details(console: Console, result: JudgementRecord, most: int = ROWS_SHOWN) -> None:
+    """Show the worst of a result's failing rows, and its diagnosis."""
+    rows = verdicts.failing_rows(result)
+    if rows:
+        texts = [verdicts.row_texts(row) for row in rows[:most]]
+        columns = list(verdicts.ROW_COLUMNS)
+        if any(text[-1] for text in texts):
+            columns.append("note")
+        print_table(console, columns, [text[: len(columns)] for text in texts])
         _print_rest(console, len(rows) - most, "rows")
-    for line in explanation(cell):
+    for line in verdicts.explanation(result):
         console.print(line, soft_wrap=True)
-    for line in clean(cell.get("output", "")).splitlines()[-OUTPUT_LINES:] if not rows else ():
-        console.print(f"  | {line[:300]}", style="dim", soft_wrap=True)
 
 
-def _print_run(console: Console, results: Results) -> None:
-    _print_matrix(console, results)
-    for case in results["cases"]:
-        for line in (*case["notes"], *[case["no_solution"]] * bool(case["no_solution"])):
-            if len(results["cases"]) < CELLS_SHOWN or line == case["no_solution"]:
-                console.print(clean(f"{case['name']}: {line}"), soft_wrap=True)
-    bad = problems(results)
-    for cell in bad[:CELLS_SHOWN]:
-        title = clean(f"\n{cell['solver']} on {cell['case']}: {cell['verdict']}")
-        console.print(Text.assemble((title, "bold red"), f" ({clean(cell['message'])})"), soft_wrap=True)
-        print_details(console, cell)
-    _print_rest(console, len(bad) - CELLS_SHOWN, "failing results")
-    if changes := results["changes"]:
-        console.print(f"\nAgainst the baseline {clean(results['baseline'])}", style="bold")
-        print_table(console, list(changes[0]), [list(change.values()) for change in changes[:TABLE_ROWS]])
-        _print_rest(console, len(changes) - TABLE_ROWS, "changes")
+def _as_text(value: Any) -> Text:
+    if isinstance(value, Text):
+        return value
+    return Text(show(value))
 
 
-def _print_matrix(console: Console, results: Results) -> None:
-    """Verdicts are spelt out where they fit, and are one letter each under numbered solvers where they do not."""
-    solvers, rows = results["solvers"], matrix(results)
-    needed = max(len(case_label(case)) for case, _ in rows) + sum(max(len(s["name"]), 15) + 2 for s in solvers)
-    is_compact = needed > console.width
+def _print_section(console: Console, section: SectionRecord, shows_bare_text: bool) -> None:
+    tables = [table for table in section["tables"] if table["in_terminal"] and table["rows"]]
+    if tables or (section["text"] and shows_bare_text):
+        console.print(f"\n{clean(section['title'])}", style="bold")
+        for paragraph in section["text"]:
+            console.print(clean(paragraph), soft_wrap=not console.is_terminal)
+    for table in tables:
+        _print_section_table(console, table)
 
-    def mark(cell: Cell) -> Text:
-        style = (
-            "bold red" if cell["fails_run"] else {"pass": "green", "unsupported": "dim"}.get(cell["verdict"], "yellow")
-        )
-        letter = LETTERS[cell["verdict"]].lower() if cell["reason"] else LETTERS[cell["verdict"]]
-        return Text(letter if is_compact else cell["verdict"] + "*" * bool(cell["reason"]), style)
 
-    names = [str(k) if is_compact else solver["name"] for k, solver in enumerate(solvers, 1)]
-    print_table(console, ["case", *names], [[case_label(case), *map(mark, cells)] for case, cells in rows])
-    is_expected = any(cell["reason"] for cell in results["cells"])
-    if is_compact:
-        key = "  ".join(f"{letter} {verdict}" for verdict, letter in LETTERS.items())
-        console.print(key + "  (lower case: expected)" * is_expected + "\n", style="dim")
-        seen = [verdict for verdict in VERDICTS if any(cell["verdict"] == verdict for cell in results["cells"])]
-        counts = [[k, s["name"], *(tally(results, s)[v] for v in seen), declared(s)] for k, s in enumerate(solvers, 1)]
-        print_table(console, ["", "solver", *seen, "declares"], counts)
+def _print_section_table(console: Console, table: TableRecord) -> None:
+    console.print(f"\n{clean(table['title'])}", style="italic")
+    shown = split_remarks(table["columns"], table["rows"][:TABLE_ROWS_SHOWN])
+    print_table(console, shown.columns, shown.rows)
+    for row, remark in zip(shown.rows, shown.remarks, strict=True):
+        if remark:
+            console.print(f"  {show(row[0])}: {show(remark)}", soft_wrap=not console.is_terminal)
+    _print_rest(console, len(table["rows"]) - TABLE_ROWS_SHOWN, "rows")
+
+
+def _print_run(console: Console, run: RunResults) -> None:
+    if _matrix_fits(console, run):
+        _print_matrix_in_words(console, run)
+    else:
+        _print_matrix_in_letters(console, run)
+    _print_case_notes(console, run)
+    failing = verdicts.failing_cells(run)
+    for cell in failing[:CELLS_SHOWN]:
+        _print_failure(console, cell)
+    _print_rest(console, len(failing) - CELLS_SHOWN, "failing results")
+    _print_changes(console, run)
+
+
+def _matrix_fits(console: Console, run: RunResults) -> bool:
+    width = max(len(verdicts.case_label(case)) for case in run["cases"])
+    for solver in run["solvers"]:
+        width += max(len(solver["name"]), VERDICT_WIDTH) + 2
+    return width <= console.width
+
+
+def _print_matrix_in_words(console: Console, run: RunResults) -> None:
+    rows = []
+    for row in verdicts.matrix(run):
+        rows.append([verdicts.case_label(row.case), *map(_word, row.cells)])
+    names = [solver["name"] for solver in run["solvers"]]
+    print_table(console, ["case", *names], rows)
+    if any(cell["reason"] for cell in run["cells"]):
+        console.print("* expected by the baseline", style="dim")
+    for solver in run["solvers"]:
+        if verdicts.declared(solver):
+            console.print(f"{clean(solver['name'])} declares {verdicts.declared(solver)}", style="dim")
+
+
+def _print_matrix_in_letters(console: Console, run: RunResults) -> None:
+    """One letter for each verdict under numbered solvers, and then a key to both."""
+    rows = []
+    for row in verdicts.matrix(run):
+        rows.append([verdicts.case_label(row.case), *map(_letter, row.cells)])
+    numbers = [str(number) for number in range(1, len(run["solvers"]) + 1)]
+    print_table(console, ["case", *numbers], rows)
+
+    key = "  ".join(f"{letter} {verdict}" for verdict, letter in LETTERS.items())
+    if any(cell["reason"] for cell in run["cells"]):
+        key += "  (lower case: expected)"
+    console.print(f"{key}\n", style="dim")
+    _print_verdict_counts(console, run)
+
+
+def _print_verdict_counts(console: Console, run: RunResults) -> None:
+    given = {cell["verdict"] for cell in run["cells"]}
+    columns: list[Verdict] = [verdict for verdict in verdicts.VERDICTS if verdict in given]
+    rows = []
+    for number, solver in enumerate(run["solvers"], 1):
+        counts = verdicts.verdict_counts(run, solver)
+        rows.append([number, solver["name"], *(counts[verdict] for verdict in columns), verdicts.declared(solver)])
+    print_table(console, ["", "solver", *columns, "declares"], rows)
+
+
+def _word(cell: Cell) -> Text:
+    word = cell["verdict"]
+    if cell["reason"]:
+        word += "*"
+    return Text(word, _colour(cell))
+
+
+def _letter(cell: Cell) -> Text:
+    letter = LETTERS[cell["verdict"]]
+    if cell["reason"]:
+        letter = letter.lower()
+    return Text(letter, _colour(cell))
+
+
+def _colour(cell: Cell) -> str:
+    if cell["fails_run"]:
+        return "bold red"
+    return COLOURS.get(cell["verdict"], "yellow")
+
+
+def _print_case_notes(console: Console, run: RunResults) -> None:
+    """Why a case has no solution; and, in a run of a few cases, what the reader left out of each."""
+    for case in run["cases"]:
+        lines = []
+        if len(run["cases"]) < CELLS_SHOWN:
+            lines += case["notes"]
+        if case["no_solution"]:
+            lines.append(case["no_solution"])
+        for line in lines:
+            console.print(clean(f"{case['name']}: {line}"), soft_wrap=True)
+
+
+def _print_failure(console: Console, cell: Cell) -> None:
+    title = Text(clean(f"\n{cell['solver']} on {cell['case']}: {cell['verdict']}"), "bold red")
+    console.print(Text.assemble(title, f" ({clean(cell['message'])})"), soft_wrap=True)
+    print_details(console, cell)
+    if not verdicts.failing_rows(cell):
+        for line in clean(cell["output"]).splitlines()[-OUTPUT_LINES_SHOWN:]:
+            console.print(f"  | {line[:OUTPUT_WIDTH]}", style="dim", soft_wrap=True)
+
+
+def _print_changes(console: Console, run: RunResults) -> None:
+    changes = run["changes"]
+    if not changes:
         return
-    notes = [f"{clean(solver['name'])} declares {declared(solver)}" for solver in solvers if declared(solver)]
-    for line in ["* expected by the baseline"] * is_expected + notes:
-        console.print(line, style="dim")
+    console.print(f"\nAgainst the baseline {clean(run['baseline'])}", style="bold")
+    print_table(console, verdicts.CHANGE_COLUMNS, map(verdicts.change_texts, changes[:TABLE_ROWS_SHOWN]))
+    _print_rest(console, len(changes) - TABLE_ROWS_SHOWN, "changes")
 
 
 def _print_rest(console: Console, count: int, what: str) -> None:

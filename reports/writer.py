@@ -9,8 +9,8 @@ from typing import Literal
 from .files import replace_files
 from .junit import junit_xml
 from .markdown import summary_markdown
+from .schema import Results
 from .tables import csv_files
-from .text import Results
 
 
 def write_report(

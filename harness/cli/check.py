@@ -32,7 +32,7 @@ def check(
     from ...reports.text import clean
     from ..comparison.rows import parse_tolerances
     from ..single_case import check_result
-    from ..single_case.certified_solve import check_report
+    from ..single_case.check_report import check_report
 
     loaded = load_with_notes(case)
     tolerances = parse_tolerances(tol or ())

@@ -5,24 +5,25 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel, NonNegativeFloat, PositiveFloat, ValidationError
 
 from ...cases.errors import InputError, check_format
 from ...cases.readers.files import read_json
 from ...reports.files import replace_files
-from ..verdict.judge import Verdict
+from ...reports.schema import Change, ChangeKind, JudgedAnswer, Verdict
 
 FORMAT = 1
 BUILT_IN = Path(__file__).parent / "baseline.json"
 NOISE_FLOOR = 0.01  # as a share of the tolerance: smaller errors are rounding, and differ between machines
 NOISE_FACTOR = 2.0
 FAILING = ("newly failing", "worse", "missing")
-EXPECTABLE = ("no-convergence", "error", "timeout")
+EXPECTABLE = ("no-convergence", "error", "timeout")  # a wrong answer can never be expected
 
 
 class Entry(BaseModel, frozen=True):
+    """What a baseline keeps of one solver on one case."""
+
     solver: str
     case: str
     case_hash: str
@@ -40,25 +41,32 @@ class _File(BaseModel):
 @dataclass(frozen=True)
 class Baseline:
     tolerances: Mapping[str, float]
-    entries: Mapping[tuple[str, str], Entry]
+    entries: Mapping[tuple[str, str], Entry]  # by solver and case
 
-    def expects(self, cell: Entry) -> str | None:
-        """The reason, if this very outcome on this very case is expected. A ``fail`` never is."""
-        old = self.entries.get((cell.solver, cell.case))
-        if old and cell.verdict in EXPECTABLE and (old.verdict, old.case_hash) == (cell.verdict, cell.case_hash):
-            return old.reason or "expected by the baseline"
-        return None
+    def reason_for(self, answer: JudgedAnswer) -> str:
+        """Why this very outcome on this very case is expected; empty if it is not."""
+        old = self.entries.get((answer["solver"], answer["case"]))
+        if old is None or answer["verdict"] not in EXPECTABLE:
+            return ""
+        if old.verdict != answer["verdict"] or old.case_hash != answer["case_hash"]:
+            return ""
+        return old.reason or "expected by the baseline"
 
     def to_json(self) -> str:
         """One line to a cell, so that a change reads well in a pull request."""
-        cells = ",\n".join(
-            f"  {json.dumps(entry.model_dump(exclude_defaults=True))}" for entry in self.entries.values()
-        )
+        lines = [f"  {json.dumps(entry.model_dump(exclude_defaults=True))}" for entry in self.entries.values()]
+        cells = ",\n".join(lines)
         return f'{{"format": {FORMAT},\n "tolerances": {json.dumps(self.tolerances)},\n "cells": [\n{cells}\n]}}\n'
 
 
+@dataclass(frozen=True)
+class _Difference:
+    kind: ChangeKind
+    detail: str
+
+
 def load_baseline(given: str | os.PathLike[str]) -> Baseline:
-    """A baseline file, the ``results.json`` of an earlier run, or "built-in"."""
+    """Read a baseline file, the ``results.json`` of an earlier run, or "built-in"."""
     path = BUILT_IN if str(given) == "built-in" else Path(given)
     data = read_json(path)
     if not isinstance(data, dict) or "cells" not in data:
@@ -67,65 +75,95 @@ def load_baseline(given: str | os.PathLike[str]) -> Baseline:
     try:
         parsed = _File.model_validate(data)
     except ValidationError as error:
-        faults = [(" ".join(map(str, fault["loc"])), fault["msg"]) for fault in error.errors()]
-        raise InputError(*(f"{path}: {place}: {cause}" for place, cause in faults)) from error
+        problems = []
+        for fault in error.errors():
+            place = " ".join(map(str, fault["loc"]))
+            problems.append(f"{path}: {place}: {fault['msg']}")
+        raise InputError(*problems) from error
     entries = {(entry.solver, entry.case): entry for entry in parsed.cells}
     if len(entries) < len(parsed.cells):
         raise InputError(f"{path}: a solver and case stand twice")
     return Baseline(parsed.tolerances, entries)
 
 
-def baseline_of(cells: Iterable[Mapping[str, Any]], tolerances: Mapping[str, float], old: Baseline | None) -> Baseline:
-    """A run's cells as a baseline. An expected failure keeps its reason from ``old``, or gets the solver's."""
+def baseline_of(answers: Iterable[JudgedAnswer], tolerances: Mapping[str, float], old: Baseline | None) -> Baseline:
+    """A run's answers as a baseline. An expected failure keeps its reason from ``old``, or gets the solver's."""
     entries = {}
-    for cell in cells:
-        entry = Entry.model_validate(cell)
-        reason = (old and old.expects(entry)) or (cell["message"] if entry.verdict in EXPECTABLE else "")
-        share = None if entry.worst_share is None else float(f"{entry.worst_share:.3g}")
-        entries[entry.solver, entry.case] = entry.model_copy(update={"reason": reason, "worst_share": share})
+    for answer in answers:
+        reason = ""
+        if old is not None:
+            reason = old.reason_for(answer)
+        if not reason and answer["verdict"] in EXPECTABLE:
+            reason = answer["message"]
+        share = answer["worst_share"]
+        if share is not None:
+            share = float(f"{share:.3g}")
+        entry = Entry.model_validate({**answer, "reason": reason, "worst_share": share})
+        entries[entry.solver, entry.case] = entry
     return Baseline(tolerances, entries)
 
 
 def save_baseline(
-    cells: Iterable[Mapping[str, Any]], tolerances: Mapping[str, float], path: str | os.PathLike[str]
+    answers: Iterable[JudgedAnswer], tolerances: Mapping[str, float], path: str | os.PathLike[str]
 ) -> Baseline:
-    """Write a run's cells to a file. Only a baseline is overwritten, and its reasons are kept where they apply."""
+    """Write a run's answers to a file. Only a baseline is overwritten, and its reasons are kept where they apply."""
     path = Path(path)
-    new = baseline_of(cells, tolerances, load_baseline(path) if path.exists() and path.stat().st_size else None)
+    old = None
+    if path.exists() and path.stat().st_size > 0:
+        old = load_baseline(path)
+    new = baseline_of(answers, tolerances, old)
     replace_files({path: new.to_json()})
     return new
 
 
-def changes(old: Baseline, new: Baseline, seeded: Iterable[str] = ()) -> list[dict[str, str]]:
+def changes(old: Baseline, new: Baseline, seeded: Iterable[str] = ()) -> list[Change]:
     """Every difference, those that fail the run first. The errors of ``seeded`` solvers are noise."""
-    found, seeded = [], set(seeded)
-    for key in {**old.entries, **new.entries}:
-        before, after = old.entries.get(key), new.entries.get(key)
-        if change := _change(before, after, old.tolerances == new.tolerances, key[0] in seeded):
-            found.append({"solver": key[0], "case": key[1], "change": change[0], "detail": change[1]})
-    return sorted(found, key=lambda item: item["change"] not in FAILING)
+    seeded = set(seeded)
+    found = []
+    for solver, case in {**old.entries, **new.entries}:
+        difference = _difference(
+            old.entries.get((solver, case)),
+            new.entries.get((solver, case)),
+            same_tolerances=old.tolerances == new.tolerances,
+            is_seeded=solver in seeded,
+        )
+        if difference is not None:
+            found.append(Change(solver=solver, case=case, change=difference.kind, detail=difference.detail))
+    return sorted(found, key=lambda change: change["change"] not in FAILING)
 
 
-def _change(old: Entry | None, new: Entry | None, same_tolerances: bool, is_noisy: bool) -> tuple[str, str] | None:
+def _difference(old: Entry | None, new: Entry | None, same_tolerances: bool, is_seeded: bool) -> _Difference | None:
     if new is None:
-        return "missing", "in the baseline, but not in this run"
+        return _Difference("missing", "in the baseline, but not in this run")
     if old is None:
-        return "not comparable", "not in the baseline"
+        return _Difference("not comparable", "not in the baseline")
     if old.case_hash != new.case_hash:
-        return "not comparable", "the case has changed"
+        return _Difference("not comparable", "the case has changed")
     if old.verdict != new.verdict:
-        detail = f"{old.verdict}, now {new.verdict}"
-        if new.verdict == "unsupported":
-            return "newly failing" if old.verdict == "pass" else "not comparable", detail
-        return "fixed" if new.verdict == "pass" else "newly failing", detail
+        return _Difference(_change_of_verdict(old.verdict, new.verdict), f"{old.verdict}, now {new.verdict}")
     if old.worst_share is None or new.worst_share is None:
         return None
     if not same_tolerances:
-        return "not comparable", "the tolerances have changed"
-    if is_noisy:
-        return ("worse", "it declares a looser accuracy") if new.accuracy > old.accuracy else None
-    before, after = old.worst_share * old.accuracy, new.worst_share * new.accuracy
+        return _Difference("not comparable", "the tolerances have changed")
+    if not is_seeded:
+        return _change_of_error(old.worst_share * old.accuracy, new.worst_share * new.accuracy)
+    if new.accuracy > old.accuracy:
+        return _Difference("worse", "it declares a looser accuracy")
+    return None
+
+
+def _change_of_verdict(old: Verdict, new: Verdict) -> ChangeKind:
+    if new == "pass":
+        return "fixed"
+    if new == "unsupported" and old != "pass":
+        return "not comparable"
+    return "newly failing"
+
+
+def _change_of_error(before: float, after: float) -> _Difference | None:
     detail = f"worst error {before:.3g}, now {after:.3g} of the tolerance"
     if after > max(NOISE_FACTOR * before, NOISE_FLOOR):
-        return "worse", detail
-    return ("better", detail) if before > max(NOISE_FACTOR * after, NOISE_FLOOR) else None
+        return _Difference("worse", detail)
+    if before > max(NOISE_FACTOR * after, NOISE_FLOOR):
+        return _Difference("better", detail)
+    return None

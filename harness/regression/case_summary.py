@@ -1,59 +1,91 @@
 """What a report says about a case: where it comes from, and what its results were judged against."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from ...cases.model import Case
+from ...cases.point import OperatingPoint
 from ...cases.topology import features
+from ...reports.schema import CaseRecord, PublishedRecord, ReferenceRecord
 from ..comparison.compare import unbalance
 from ..comparison.published import PublishedColumn, compare_published
 from ..comparison.rows import Tolerances
 from ..diagnosis.no_solution import why_unsolved
+from ..document import plain
 from ..verdict.certified_reference import CertifiedReference
 
 
-def describe(
-    variants: list[Case],
+def case_summary(
+    variants: Sequence[Case],
     references: Mapping[str, CertifiedReference],
-    published_columns: Iterable[PublishedColumn],
+    published_columns: Sequence[PublishedColumn],
     tolerances: Tolerances,
-) -> dict[str, Any]:
-    """``variants`` is the case, then the same under any other voltage model that a solver needs."""
+) -> CaseRecord:
+    """The record of one case, for ``results.json``.
+
+    Args:
+        variants: The case, then the same under any other voltage model that a solver needs.
+        references: The reference of each variant, by its fingerprint.
+        published_columns: The printed columns of the run, of whichever case.
+        tolerances: Those of the run.
+    """
     case = variants[0]
-    names = "name", "title", "source", "assumptions", "notes", "fitted", "phases", "f_hz", "base_mva", "total_load_mva"
-    is_unsolved = (own := references[case.fingerprint].reference) and not own.point.converged
-    return {name: getattr(case, name) for name in names} | {
-        "hash": case.fingerprint,
-        "buses": len(case.bus),
-        "features": features(case),
-        "limits": tolerances.limits(case),
-        "no_solution": why_unsolved(case) if is_unsolved else "",
-        "references": [_reference(variant, references[variant.fingerprint], published_columns) for variant in variants],
-    }
+    own = references[case.fingerprint].reference
+    no_solution = ""
+    if own is not None and not own.point.converged:
+        no_solution = why_unsolved(case)
+    return CaseRecord(
+        name=case.name,
+        title=case.title,
+        source=case.source,
+        assumptions=list(case.assumptions),
+        notes=list(case.notes),
+        fitted=case.fitted,
+        phases=case.phases,
+        f_hz=case.f_hz,
+        base_mva=case.base_mva,
+        total_load_mva=case.total_load_mva,
+        hash=case.fingerprint,
+        buses=len(case.bus),
+        features=features(case),
+        limits=tolerances.limits(case),
+        no_solution=no_solution,
+        references=[_reference(variant, references[variant.fingerprint], published_columns) for variant in variants],
+    )
 
 
-def _reference(case: Case, found: CertifiedReference, published_columns: Iterable[PublishedColumn]) -> dict[str, Any]:
-    point, source = found.point, found.reference
-    return {
-        "model": case.q_droop_voltage,
-        "hash": case.fingerprint,
-        "tool": found.tool,
-        "version": source and source.version,
-        "is_stored": bool(source and source.is_stored),
-        "problem": found.problem,
-        "certificate_share": found.certificate_share,
-        "point": point and point.to_dict(),
-        "unbalance_percent": list(unbalance(point).items()) if point and case.phases == 3 else [],
-        "published": [
-            {
-                "label": published.label,
-                "title": published.table.title,
-                "source": published.table.source,
-                "doi": published.table.doi,
-            }
-            | {"column": published.column.name, "inputs": published.column.inputs, "note": published.column.note}
-            | {"rows": [row.to_dict() for row in compare_published(published, point)]}
-            for published in published_columns
-            if point and published.case.fingerprint == case.fingerprint
-        ],
-    }
+def _reference(case: Case, found: CertifiedReference, published_columns: Sequence[PublishedColumn]) -> ReferenceRecord:
+    point = None
+    unbalance_percent = []
+    published = []
+    if found.point is not None:
+        point = plain(found.point.to_dict())
+        if case.phases == 3:
+            unbalance_percent = plain(list(unbalance(found.point).items()))
+        for column in published_columns:
+            if column.case.fingerprint == case.fingerprint:
+                published.append(_published(column, found.point))
+    return ReferenceRecord(
+        model=case.q_droop_voltage,
+        hash=case.fingerprint,
+        tool=found.tool,
+        version=found.reference.version if found.reference else None,
+        is_stored=found.reference is not None and found.reference.is_stored,
+        problem=found.problem,
+        certificate_share=found.certificate_share,
+        point=point,
+        unbalance_percent=unbalance_percent,
+        published=published,
+    )
+
+
+def _published(published: PublishedColumn, point: OperatingPoint) -> PublishedRecord:
+    return PublishedRecord(
+        label=published.label,
+        title=published.table.title,
+        source=published.table.source,
+        doi=published.table.doi,
+        column=published.column.name,
+        inputs=published.column.inputs,
+        note=published.column.note,
+        rows=[row.to_dict() for row in compare_published(published, point)],
+    )

@@ -1,42 +1,35 @@
-"""The main job: solvers × cases × references."""
+"""The main job: judge each solver on each case, and set the verdicts beside a baseline."""
 
-from __future__ import annotations
-
-import math
 import os
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import cast
 
-from ...cases.builtin import list_cases
-from ...cases.errors import InputError, listing
-from ...cases.model import Case
-from ...cases.readers.case_file import CaseLike, load_case
+from ...cases.errors import listing
 from ...references.tables import load_table
-from ...solvers.registry import BUILT_IN, SolverLike
+from ...reports.schema import Cell, Change, RunResults
 from ..audit.tables import Audited, findings_section
-from ..comparison.published import PublishedColumn, columns_for
 from ..comparison.rows import DEFAULT, Tolerances
-from ..document import counted, document
-from ..execution.solver_spec import TIMEOUT, SolverSpec, solver_specs
+from ..document import Section, document
+from ..execution.solver_spec import TIMEOUT, SolverSpec
 from ..execution.workers import Progress, Workers, no_progress
-from ..verdict.certified_reference import CertifiedReference, certified_reference
-from .baseline import EXPECTABLE, FAILING, Entry, baseline_of, changes, load_baseline, save_baseline
-from .case_summary import describe
-from .run_solver import Batch, run_batch
+from .baseline import FAILING, Baseline, baseline_of, changes, load_baseline, save_baseline
+from .case_summary import case_summary
+from .inputs import Cases, Solvers, load_inputs
+from .inputs import load_cases as load_cases
+from .outcome import make_cell, outcome
+from .plan import Plan, Solved, make_plan, solve_plan
 from .seeds import seed_section
 from .validation import Validation
 
-BATCHES = 16  # a run is cut into about this many, whatever the workers, so that results do not depend on them
-SMALLEST_BATCH = 12
 PathLike = str | os.PathLike[str]
+TITLE = "Validation of load-flow solvers"
 
 
 def validate(
-    solvers: SolverLike | Iterable[SolverLike] | None = None,
-    cases: CaseLike | Iterable[CaseLike] | None = None,
+    solvers: Solvers = None,
+    cases: Cases = None,
     *,
     tolerances: Tolerances = DEFAULT,
     baseline: PathLike | None = None,
@@ -48,134 +41,106 @@ def validate(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> Validation:
-    """Judge each solver on each case; by default, all the built-in ones.
+    """Judge each solver on each case, as ``droopcheck run`` does.
 
-    With neither ``solvers`` nor ``baseline``, the built-in solvers' known non-convergences are expected.
-    ``write_baseline`` saves this run as one; unless there is a ``baseline`` too, the run is judged by it.
+    Args:
+        solvers: One or several, each a name, a ``file.py:function`` or a function. By default the built-in ones,
+            whose known non-convergences are then expected unless there is a ``baseline``.
+        cases: One or several, each a built-in name, a path, a dict or a ``Case``. By default the built-in ones.
+        tolerances: The largest errors that pass.
+        baseline: A baseline file to compare with, or "built-in".
+        write_baseline: Where to save this run as a baseline. With no ``baseline``, the run is judged by it.
+        tables: Published tables to compare with, beside the built-in ones.
+        seeds: Above 1, stochastic solvers are repeated over so many seeds.
+        timeout: The seconds allowed for one solve.
+        jobs: Worker processes on this machine.
+        scheduler: The address of a Dask scheduler, whose workers are then used.
+        progress: Called with the number of steps done, and the total.
+
+    Returns:
+        The verdicts and their evidence. A solver that fails, crashes or hangs raises nothing: that is its verdict.
+
+    Raises:
+        InputError: For a case, solver, table or baseline that cannot be used, with every problem found.
     """
-    chosen, specs = _inputs(cases, solvers, timeout)
-    given = load_baseline(baseline) if baseline is not None else None
-    if seeds > 1 and not any(spec.is_seeded for spec in specs):
-        raise InputError("seeds: none of these solvers takes a seed option")
-    by_case = [_variants(case, specs) for case in chosen]
-    variants = {variant.fingerprint: variant for own in by_case for variant in own}
-    published_columns = columns_for(list(variants.values()), map(load_table, tables))
-    repeats = [{"seed": seed} for seed in range(seeds) if seeds > 1]
-    total = len(variants) + len(chosen) * sum(1 + len(repeats) * spec.is_seeded for spec in specs)
-    references, cells, repeated = {}, [], []
-    with Workers(jobs, scheduler).open() as spread:
-        for key, found in zip(
-            variants, spread(partial(certified_reference, tolerances=tolerances), variants.values()), strict=True
-        ):
-            references[key] = found
-            progress(len(references), total)
-        batches = list(_batches(specs, chosen, references, published_columns, tolerances, timeout, repeats))
-        for batch, done in zip(batches, spread(run_batch, batches), strict=True):
-            (repeated if batch.options else cells).extend(done)
-            progress(len(references) + len(cells) + len(repeated), total)
+    loaded_cases, specs = load_inputs(cases, solvers, timeout)
+    given_baseline = None
+    baseline_name = None
+    if baseline is not None:
+        given_baseline = load_baseline(baseline)
+        baseline_name = Path(baseline).name
 
-    written = save_baseline(cells, asdict(tolerances), write_baseline) if write_baseline is not None else None
-    expected = given or written or (load_baseline("built-in") if solvers is None else None)
-    loading = {spec.name for spec in specs if spec.loads}  # no baseline excuses one that cannot be imported
-    for cell in (cell for cell in cells if cell["solver"] in loading):
-        cell["reason"] = (expected and expected.expects(Entry.model_validate(cell))) or ""
-    seeded = [spec.name for spec in specs if spec.is_seeded]
-    differences = changes(given, baseline_of(cells, asdict(tolerances), None), seeded) if given else []
-    wrong_seeds = sum(cell["verdict"] in ("fail", "error", "timeout") for cell in repeated)
-    ok, headline = outcome(cells, differences, wrong_seeds)
+    plan = make_plan(specs, loaded_cases, [load_table(table) for table in tables], tolerances, timeout, seeds)
+    solved = solve_plan(plan, Workers(jobs, scheduler), progress)
+
+    written_baseline = None
+    if write_baseline is not None:
+        written_baseline = save_baseline(solved.answers, asdict(tolerances), write_baseline)
+    expected = given_baseline or written_baseline
+    if expected is None and solvers is None:
+        expected = load_baseline("built-in")
+    differences = _differences(plan, solved, given_baseline)
+    cells = _cells(plan, solved, expected, differences)
+
+    summary = outcome(cells, differences, solved.repeats)
+    headline = summary.headline
+    if summary.ok and solvers is not None:
+        headline += _unchecked_solvers(specs, cells)
+    results = document(
+        "run",
+        TITLE,
+        summary.ok,
+        headline,
+        _sections(plan, solved),
+        tolerances=asdict(tolerances),
+        solvers=[spec.to_dict() for spec in specs],
+        cases=[
+            case_summary(own, solved.references, plan.published_columns, tolerances) for own in plan.variants.values()
+        ],
+        cells=cells,
+        baseline=baseline_name,
+        changes=differences,
+    )
+    return Validation(cast(RunResults, results))
+
+
+def _differences(plan: Plan, solved: Solved, baseline: Baseline | None) -> list[Change]:
+    if baseline is None:
+        return []
+    this_run = baseline_of(solved.answers, asdict(plan.tolerances), None)
+    seeded = [spec.name for spec in plan.specs if spec.is_seeded]
+    return changes(baseline, this_run, seeded)
+
+
+def _cells(plan: Plan, solved: Solved, expected: Baseline | None, differences: Sequence[Change]) -> list[Cell]:
+    regressed = {(change["solver"], change["case"]) for change in differences if change["change"] in FAILING}
+    excusable = {spec.name for spec in plan.specs if spec.loads}  # no baseline excuses one that cannot be imported
+    cells = []
+    for answer in solved.answers:
+        reason = ""
+        if expected is not None and answer["solver"] in excusable:
+            reason = expected.reason_for(answer)
+        cells.append(make_cell(answer, reason, has_regressed=(answer["solver"], answer["case"]) in regressed))
+    return cells
+
+
+def _unchecked_solvers(specs: Sequence[SolverSpec], cells: Sequence[Cell]) -> str:
+    """A run can pass on expected failures alone. The headline must then say so."""
     passing = {cell["solver"] for cell in cells if cell["verdict"] == "pass"}
-    if ok and solvers is not None and (idle := [spec.name for spec in specs if spec.name not in passing]):
-        headline += f" No answer of {listing(idle)} was checked."
-    parts = {
-        "tolerances": asdict(tolerances),
-        "solvers": [spec.to_dict() for spec in specs],
-        "cases": [describe(own, references, published_columns, tolerances) for own in by_case],
-        "cells": cells,
-        "baseline": None if baseline is None else os.path.basename(baseline),  # noqa: PTH119
-        "changes": differences,
-    }
-    sections = [seed_section(repeated, seeds)] if repeated else []
-    if audited := [
-        Audited.of(x, references[x.case.fingerprint]) for x in published_columns if x.case.fingerprint in references
-    ]:
+    unchecked = [spec.name for spec in specs if spec.name not in passing]
+    if not unchecked:
+        return ""
+    return f" No answer of {listing(unchecked)} was checked."
+
+
+def _sections(plan: Plan, solved: Solved) -> list[Section]:
+    sections = []
+    if solved.repeats:
+        sections.append(seed_section(solved.repeats, plan.seeds))
+    audited = []
+    for published in plan.published_columns:
+        if published.case.fingerprint in solved.references:
+            audited.append(Audited.of(published, solved.references[published.case.fingerprint]))
+    if audited:
         sections.append(findings_section(audited))
-    return Validation(document("run", "Validation of load-flow solvers", ok, headline, sections, **parts))
-
-
-def outcome(
-    cells: Sequence[dict[str, Any]], differences: Sequence[Mapping[str, str]], wrong_seeds: int
-) -> tuple[bool, str]:
-    """Marks each cell that fails the run, and sums the run up."""
-    regressed = {(x["solver"], x["case"]) for x in differences if x["change"] in FAILING}
-    for cell in cells:
-        is_bad = cell["verdict"] == "fail" or (cell["verdict"] in EXPECTABLE and not cell["reason"])
-        cell["fails_run"] = is_bad or (cell["solver"], cell["case"]) in regressed
-    counts = Counter(cell["verdict"] + " (expected)" * bool(cell["reason"]) for cell in cells)
-    counts += Counter(f"{x['change']} against the baseline" for x in differences if x["change"] in FAILING)
-    counts += Counter({"fail, error or timeout under other seeds": wrong_seeds})
-    summary = counted(counts)
-    if all(cell["verdict"] == "unsupported" for cell in cells):
-        return False, f"Nothing was checked: {summary}."
-    return not (regressed or wrong_seeds or any(cell["fails_run"] for cell in cells)), f"{summary}."
-
-
-def load_cases(given: Any) -> list[Case]:
-    """One case, several, or None for the built-in ones. All their problems are told at once."""
-    if given is None:
-        given = list_cases()
-    sources = [given] if isinstance(given, str | os.PathLike | Case | Mapping) else given
-    cases: dict[str, Case] = {}
-    problems = []
-    for source in sources:
-        try:
-            case = load_case(source)
-        except InputError as error:
-            problems += error.problems
-            continue
-        if cases.setdefault(case.name, case).fingerprint != case.fingerprint:
-            problems.append(f"two different cases are named '{case.name}'; give one another name")
-    if problems or not cases:
-        raise InputError(*problems or ["there is no case to run"])
-    return list(cases.values())
-
-
-def _inputs(cases: Any, solvers: Any, timeout: float) -> tuple[list[Case], list[SolverSpec]]:
-    solvers = BUILT_IN if solvers is None else [solvers] if isinstance(solvers, str) or callable(solvers) else solvers
-    chosen, specs, problems = [], [], []
-    try:
-        chosen = load_cases(cases)
-    except InputError as error:
-        problems += error.problems
-    try:
-        specs = solver_specs(solvers, timeout)
-    except InputError as error:
-        problems += error.problems
-    if problems or not specs:
-        raise InputError(*problems or ["there is no solver to run"])
-    return chosen, specs
-
-
-def _variants(case: Case, specs: Iterable[SolverSpec]) -> list[Case]:
-    """The case, and the same under the other voltage model if a solver is to be judged against that."""
-    variants = [case.with_model(spec.model) for spec in specs if not spec.refusal(case)]
-    return list({variant.q_droop_voltage: variant for variant in (case, *variants)}.values())
-
-
-def _batches(
-    specs: list[SolverSpec],
-    cases: list[Case],
-    references: dict[str, CertifiedReference],
-    published_columns: list[PublishedColumn],
-    tolerances: Tolerances,
-    timeout: float,
-    repeats: list[dict[str, int]],
-) -> Iterator[Batch]:
-    size = max(SMALLEST_BATCH, math.ceil(len(cases) * len(specs) / BATCHES))
-    for spec in specs:
-        for start in range(0, len(cases), size):
-            part = cases[start : start + size]
-            keys = {case.with_model(spec.model).fingerprint for case in part}
-            own = {key: references[key] for key in keys if key in references}
-            printed = [published for published in published_columns if published.case.fingerprint in keys]
-            for options in ({}, *(repeats if spec.is_seeded else ())):
-                yield Batch(spec, part, own, printed, tolerances, timeout, options)
+    return sections

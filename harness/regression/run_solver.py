@@ -1,4 +1,4 @@
-"""One solver on one case: solved in its sandbox, judged, and diagnosed if it fails."""
+"""One solver on its cases: each is solved in the sandbox, judged, and diagnosed if it fails."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,16 +6,19 @@ from typing import Any
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
+from ...reports.schema import JudgedAnswer
 from ..comparison.published import PublishedColumn
 from ..comparison.rows import Tolerances
 from ..diagnosis import diagnosed
+from ..document import plain
 from ..execution.sandbox import Attempt, Sandbox
 from ..execution.solver_spec import SolverSpec
 from ..verdict.certified_reference import CertifiedReference
-from ..verdict.judge import Judgement, judge
+from ..verdict.judge import judge
+from ..verdict.judgement import Judgement
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Batch:
     """Cases for one solver, with all that it takes to judge them, so that any worker can."""
 
@@ -25,27 +28,32 @@ class Batch:
     published_columns: Sequence[PublishedColumn]
     tolerances: Tolerances
     timeout: float
-    options: Mapping[str, Any]
+    options: Mapping[str, Any]  # for the solver
 
 
-def run_batch(batch: Batch) -> list[dict[str, Any]]:
-    spec, cells = batch.spec, []
+def run_batch(batch: Batch) -> list[JudgedAnswer]:
+    """Solve and judge each case of a batch, in one sandbox."""
+    spec = batch.spec
+    answers = []
     with spec.sandbox(batch.timeout) as sandbox:
         for case in batch.cases:
             tried = attempt(spec, sandbox, case, **batch.options)
             against = batch.references.get(case.with_model(spec.model).fingerprint)
             result = judged(spec, case, tried, batch.tolerances, against, batch.published_columns)
-            cells.append(cell(spec, case, tried, result))
-    return cells
+            answers.append(judged_answer(spec, case, tried, result))
+    return answers
 
 
 def attempt(spec: SolverSpec, sandbox: Sandbox, case: Case, **options: Any) -> Attempt:
-    if reason := spec.refusal(case):
+    """Have the solver solve a case, unless it declares that it does not cover it."""
+    reason = spec.refusal(case)
+    if reason:
         return Attempt(OperatingPoint(status="unsupported", message=reason))
     return sandbox.solve(case, **options)
 
 
 def unanswered(tried: Attempt) -> Judgement:
+    """The verdict on a solver that crashed, or ran out of time."""
     return Judgement(tried.failure, OperatingPoint(status="no-convergence"), message=tried.message)
 
 
@@ -61,23 +69,27 @@ def judged(
     if tried.point is None:
         return unanswered(tried)
     case = case.with_model(spec.model)
-    published_columns = [published for published in published_columns if published.case.fingerprint == case.fingerprint]
-    result = judge(case, tried.point, tolerances, spec.accuracy, against=against, published_columns=published_columns)
-    return diagnosed(result, case, against, tolerances.limits(case, spec.accuracy)) if against else result
+    of_this_case = [column for column in published_columns if column.case.fingerprint == case.fingerprint]
+    result = judge(case, tried.point, tolerances, spec.accuracy, against=against, published_columns=of_this_case)
+    if against is None:
+        return result
+    return diagnosed(result, case, against, tolerances.limits(case, spec.accuracy))
 
 
-def cell(spec: SolverSpec, case: Case, tried: Attempt, result: Judgement) -> dict[str, Any]:
-    """As it stands in ``results.json``."""
-    return {
-        "solver": spec.name,
-        "case": case.name,
-        "case_hash": case.fingerprint,
-        "model": spec.model or case.q_droop_voltage,
-        "accuracy": spec.accuracy,
-        "iterations": result.point.iterations,
-        "seconds": tried.seconds,
-        "output": tried.output,
-        "reason": "",
+def judged_answer(spec: SolverSpec, case: Case, tried: Attempt, result: Judgement) -> JudgedAnswer:
+    """The record of one answer, for ``results.json``."""
+    point = None
+    if tried.point is not None:
+        point = plain(result.point.to_dict())
+    return JudgedAnswer(
+        solver=spec.name,
+        case=case.name,
+        case_hash=case.fingerprint,
+        model=spec.model or case.q_droop_voltage,
+        accuracy=spec.accuracy,
+        iterations=result.point.iterations,
+        seconds=tried.seconds,
+        output=tried.output,
+        point=point,
         **result.to_dict(),
-        "point": tried.point and result.point.to_dict(),
-    }
+    )

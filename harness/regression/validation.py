@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from ...reports.schema import RunResults
+from ...reports.verdicts import CHANGE_COLUMNS
 from ...reports.writer import write_report
-from ..document import Document
-from ..verdict.judge import ROW_COLUMNS
+from ..verdict.judgement import ROW_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,18 +21,24 @@ _CELL_COLUMNS = ["solver", "case", "verdict", "fails_run", "worst_share", "itera
 
 @dataclass(frozen=True, repr=False)
 class Validation:
-    """``results`` is what ``results.json`` holds."""
+    """What ``validate`` returns. It is true only if the run passed.
 
-    results: Document
+    Attributes:
+        results: What ``results.json`` holds, as plain dictionaries and lists.
+    """
+
+    results: RunResults
 
     def __repr__(self) -> str:
-        return f"<Validation {'passed' if self.ok else 'failed'}: {self.results['headline']}>"
+        outcome = "passed" if self.ok else "failed"
+        return f"<Validation {outcome}: {self.results['headline']}>"
 
     def __bool__(self) -> bool:
         return self.ok
 
     @property
     def ok(self) -> bool:
+        """Whether the run passed."""
         return self.results["ok"]
 
     @property
@@ -46,20 +54,27 @@ class Validation:
     @property
     def rows(self) -> pd.DataFrame:
         """Every compared row."""
-        rows = [{"solver": x["solver"], "case": x["case"], **row} for x in self.results["cells"] for row in x["rows"]]
-        return _frame(rows, ["solver", "case", *ROW_COLUMNS, "note"])
+        rows = []
+        for cell in self.results["cells"]:
+            rows += [{"solver": cell["solver"], "case": cell["case"], **row} for row in cell["rows"]]
+        return _frame(rows, ["solver", "case", *ROW_COLUMNS])
 
     @property
     def changes(self) -> pd.DataFrame:
         """The differences from the baseline."""
-        return _frame(self.results["changes"], ["solver", "case", "change", "detail"])
+        return _frame(self.results["changes"], CHANGE_COLUMNS)
 
     def write(self, out: str | os.PathLike[str], figures: Literal["svg", "pdf"] | None = None) -> None:
-        """Write the report to a folder."""
+        """Write the report, as ``droopcheck.reports.write_report`` does.
+
+        Args:
+            out: The folder.
+            figures: "svg" or "pdf" to save each figure as a file too.
+        """
         write_report(self.results, Path(out), figures=figures)
 
 
-def _frame(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
+def _frame(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
     import pandas as pd
 
     return pd.DataFrame(rows, columns=pd.Index(columns))

@@ -1,6 +1,6 @@
-"""One result at a time: a certified solve, and the report on a checked result."""
+"""Solves one case, and gives the answer only if it passes the certificate."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from ...cases.model import Case, VoltageModel
 from ...cases.point import OperatingPoint
@@ -11,14 +11,8 @@ from ..certificate.residuals import certify, is_certifiable
 from ..comparison.compare import Aligned, align
 from ..comparison.rows import Limits, Tolerances
 from ..diagnosis.no_solution import why_unsolved
-from ..document import Document, document
-from ..execution.sandbox import Attempt, Source
-from ..execution.solver_spec import SolverSpec, solver_spec
-from ..regression.case_summary import describe
-from ..regression.run import outcome
-from ..regression.run_solver import cell
-from ..verdict.certified_reference import certified_reference
-from ..verdict.judge import Judgement
+from ..execution.sandbox import Attempt
+from ..execution.solver_spec import solver_spec
 
 REFERENCE_TOOLS = ("pandapower", "power-grid-model")
 SAME_ROOT = 0.01  # pu
@@ -82,18 +76,3 @@ def _solve(case: Case, solver: SolverLike, timeout: float) -> tuple[Attempt, Vol
     spec = solver_spec(solver, timeout)
     with spec.sandbox(timeout) as sandbox:
         return sandbox.solve(case), spec.model, spec.accuracy
-
-
-def check_report(case: Case, name: str, result: Judgement, tolerances: Tolerances) -> Document:
-    """A checked result in the form of a run with one cell."""
-    spec = SolverSpec(name=name, source=Source(b"", "", ()), summary="A result computed elsewhere.")
-    cells = [cell(spec, case, Attempt(result.point), result)]
-    parts = {
-        "tolerances": asdict(tolerances),
-        "solvers": [spec.to_dict()],
-        "cells": cells,
-        "baseline": None,
-        "changes": [],
-    }
-    described = describe([case], {case.fingerprint: certified_reference(case, tolerances)}, (), tolerances)
-    return document("check", f"Check of {name}", *outcome(cells, [], 0), cases=[described], **parts)

@@ -9,39 +9,59 @@ from ...cases.point import OperatingPoint
 from ...references.derived import Reference, reference
 from ..certificate.residuals import certify, is_certifiable
 from ..comparison.compare import worst_share
-from ..comparison.rows import DEFAULT, Tolerances
+from ..comparison.rows import DEFAULT, Limits, Tolerances
+
+# A reference's own error must leave most of the tolerance to the result that is judged by it.
+SHARE_OF_DEFAULT_TOLERANCES = 0.1
+SHARE_OF_GIVEN_TOLERANCES = 0.5
 
 
 @dataclass(frozen=True)
 class CertifiedReference:
-    """``problem`` says why there is nothing to compare with, and is empty when there is."""
+    """A reference, and what the certificate made of it."""
 
     reference: Reference | None
-    problem: str = ""
-    certificate_share: float | None = None
+    problem: str = ""  # why there is nothing to compare with; empty when there is
+    certificate_share: float | None = None  # the part of a reference's tolerance that it uses
 
     @property
     def point(self) -> OperatingPoint | None:
-        return None if self.problem or not self.reference else self.reference.point
+        """The operating point, if it may be compared with."""
+        if self.problem or self.reference is None:
+            return None
+        return self.reference.point
 
     @property
     def tool(self) -> str:
-        return self.reference.tool if self.reference else "reference"
+        """The name of the tool that computed it."""
+        if self.reference is None:
+            return "reference"
+        return self.reference.tool
 
 
 @lru_cache(maxsize=128)
 def certified_reference(case: Case, tolerances: Tolerances = DEFAULT, live: bool = False) -> CertifiedReference:
-    """The reference must be ten times closer than the default tolerances, and twice as close as these."""
+    """The reference of a case, held to the certificate.
+
+    Args:
+        case: The microgrid.
+        tolerances: Those that results will be judged by.
+        live: True to compute it anew, even where one is stored.
+    """
     try:
         found = reference(case, live=live)
     except InputError as error:
         return CertifiedReference(None, str(error))
     if not found.point.converged or not is_certifiable(found.point):
         return CertifiedReference(found, f"{found.tool} finds no solution")
-    asked, usual = tolerances.limits(case, 0.5), DEFAULT.limits(case, 0.1)
-    share = worst_share(certify(case, found.point, {name: min(asked[name], usual[name]) for name in usual}))
+    share = worst_share(certify(case, found.point, _limits_for_a_reference(case, tolerances)))
+    problem = ""
     if share > 1:
-        return CertifiedReference(
-            found, f"the {found.tool} result is not accurate enough to judge by these tolerances", share
-        )
-    return CertifiedReference(found, "", share)
+        problem = f"the {found.tool} result is not accurate enough to judge by these tolerances"
+    return CertifiedReference(found, problem, share)
+
+
+def _limits_for_a_reference(case: Case, tolerances: Tolerances) -> Limits:
+    given = tolerances.limits(case, SHARE_OF_GIVEN_TOLERANCES)
+    default = DEFAULT.limits(case, SHARE_OF_DEFAULT_TOLERANCES)
+    return {quantity: min(given[quantity], default[quantity]) for quantity in default}

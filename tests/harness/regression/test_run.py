@@ -11,7 +11,7 @@ from droopcheck.cases import InputError, load_case, save_case
 from droopcheck.harness import Tolerances, validate
 from droopcheck.harness.conformance.checks import unsolvable_cases
 from droopcheck.harness.regression.baseline import Baseline, Entry, changes, load_baseline
-from droopcheck.harness.regression.run import outcome
+from droopcheck.harness.regression.outcome import make_cell, outcome
 from droopcheck.harness.regression.seeds import seed_section
 from droopcheck.harness.single_case.certified_solve import solve_certified
 from droopcheck.solvers import solve
@@ -89,9 +89,9 @@ def test_every_kind_of_change():
     assert change({}, {"worst_share": 0.15}) == change({"worst_share": 1e-9}, {"worst_share": 1e-3}) == []
     assert change({}, {"worst_share": 0.9}, seeded=["s"]) == []
     assert change({}, {"case_hash": "other"}) == change({}, {}, tolerance=1e-3) == ["not comparable"]
-    cells = [{"solver": "s", "case": "c", "verdict": "pass", "reason": ""}]
+    cells = [make_cell({"solver": "s", "case": "c", "verdict": "pass"})]
     for kind, ok in {"worse": False, "better": True, "fixed": True, "not comparable": True}.items():
-        assert outcome(cells, [{"solver": "s", "case": "c", "change": kind}], 0)[0] == ok
+        assert outcome(cells, [{"solver": "s", "case": "c", "change": kind}]).ok == ok
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,35 @@
+"""The report on a checked result."""
+
+from dataclasses import asdict
+
+from ...cases.model import Case
+from ...reports.schema import Results
+from ..comparison.rows import Tolerances
+from ..document import document
+from ..execution.sandbox import Attempt, Source
+from ..execution.solver_spec import SolverSpec
+from ..regression.case_summary import case_summary
+from ..regression.outcome import make_cell, outcome
+from ..regression.run_solver import judged_answer
+from ..verdict.certified_reference import certified_reference
+from ..verdict.judgement import Judgement
+
+
+def check_report(case: Case, name: str, result: Judgement, tolerances: Tolerances) -> Results:
+    """A checked result in the form of a run with one cell. ``name`` is that of its file."""
+    spec = SolverSpec(name=name, source=Source(b"", "", ()), summary="A result computed elsewhere.")
+    cells = [make_cell(judged_answer(spec, case, Attempt(result.point), result))]
+    summary = outcome(cells)
+    references = {case.fingerprint: certified_reference(case, tolerances)}
+    return document(
+        "check",
+        f"Check of {name}",
+        summary.ok,
+        summary.headline,
+        tolerances=asdict(tolerances),
+        solvers=[spec.to_dict()],
+        cases=[case_summary([case], references, (), tolerances)],
+        cells=cells,
+        baseline=None,
+        changes=[],
+    )
