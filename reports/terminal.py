@@ -67,7 +67,7 @@ def print_details(console: Console, result: JudgementRecord, most: int = ROWS_SH
     rows = verdicts.failing_rows(result)
     if rows:
         texts = [verdicts.row_texts(row) for row in rows[:most]]
-        columns = list(verdicts.ROW_COLUMNS)
+        columns: list[str] = list(verdicts.ROW_COLUMNS)
         if any(text[-1] for text in texts):
             columns.append("note")
         print_table(console, columns, [text[: len(columns)] for text in texts])

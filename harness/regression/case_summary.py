@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
+from ...cases.features import features
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ...cases.topology import features
 from ...reports.schema import CaseRecord, PublishedRecord, ReferenceRecord
 from ..comparison.compare import unbalance
 from ..comparison.published import PublishedColumn, compare_published

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from ...cases.builtin import list_cases
 from ...cases.errors import InputError
@@ -16,13 +17,14 @@ Solvers = SolverLike | Iterable[SolverLike] | None
 
 def load_cases(given: Cases) -> list[Case]:
     """One case, several, or None for the built-in ones."""
+    sources: Any = given
     if given is None:
-        given = list_cases()
-    if isinstance(given, str | os.PathLike | Case | Mapping):
-        given = [given]
+        sources = list_cases()
+    elif isinstance(given, str | os.PathLike | Case | Mapping):
+        sources = [given]
     by_name: dict[str, Case] = {}
     problems = []
-    for source in given:
+    for source in sources:
         try:
             case = load_case(source)
         except InputError as error:

@@ -148,12 +148,13 @@ def _gaps(aligned: Aligned, allowances: Allowances) -> list[Row]:
 def _left_out(aligned: Aligned, allowances: Allowances) -> list[str]:
     """In words, the quantities, elements and cells that the result leaves out."""
     left_out = [(NEEDED | OPTIONAL)[quantity] for quantity in _absent_quantities(aligned)]
-    skipped = set(aligned.missing)
+    skipped: set[str] = set(aligned.missing)
     for quantity, element in allowances.blanks:
         if element not in aligned.missing:
             skipped.add(f"{quantity} at {element}")
     if allowances.rows and skipped:
-        left_out.append(listing(sorted(skipped, key=lambda name: (len(name), name))))
+        in_natural_order = sorted(skipped, key=lambda name: (len(name), name))
+        left_out.append(listing(in_natural_order))
     return left_out
 
 

@@ -106,6 +106,7 @@ BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "
 
 
 @pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="Chromium is not installed")
+@pytest.mark.slow
 def test_the_page_in_a_browser(out):
     from playwright.sync_api import expect, sync_playwright
 

@@ -21,6 +21,7 @@ from support.faulty import with_mistakes
 SAVED = Path(__file__).parents[2] / "saved"
 
 
+@pytest.mark.slow
 def test_a_run_writes_its_report(cli, tmp_path):
     done = cli(
         "run", "--solver", "newton", "--solver", "sbfs", "--case", "six-bus", "--case", "cigre-lv", "--out", "out"
@@ -52,6 +53,7 @@ def test_no_convergence_fails_unless_it_is_expected(tmp_path):
     assert short.changes[["case", "change"]].values.tolist() == [["kreishan-2b", "missing"]]
 
 
+@pytest.mark.slow
 def test_no_baseline_excuses_a_wrong_answer(tmp_path):
     run = "abfs,stop=paper,tolerance=1e-3", "nguyen-base"
     assert not validate(*run, write_baseline=tmp_path / "b.json")
@@ -122,6 +124,7 @@ def test_files_of_format_1_still_open(cli):
         assert load_baseline(SAVED / "format-1" / name).entries["newton", "two-units"].verdict == "pass"
 
 
+@pytest.mark.slow
 def test_seeds():
     done = validate(["icde", "newton"], "six-bus", seeds=3, jobs=2)
     summary = done.results["sections"][0]["tables"][0]["rows"]
@@ -177,6 +180,7 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_a_crash_under_another_seed_fails_the_run():
     def seeded(case, seed=0):
         return [solve(case)][seed]
