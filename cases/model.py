@@ -10,7 +10,8 @@ import hashlib
 import math
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from itertools import product
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Gt, Le
@@ -31,8 +32,26 @@ VoltageModel = Literal["local", "shared"]
 PHASE_TURN = {"": 1 + 0j, "a": 1 + 0j, "b": cmath.rect(1, -math.tau / 3), "c": cmath.rect(1, math.tau / 3)}
 
 
+class PhaseMatrices(NamedTuple):
+    """A line's matrices, with a row and a column for each of its phases."""
+
+    r_ohm: np.ndarray
+    x_ohm: np.ndarray
+    c_nf: np.ndarray
+
+
+class Windings(NamedTuple):
+    """A transformer's rated voltages at its present tap, and the angle by which its low side lags."""
+
+    hv_kv: float
+    lv_kv: float
+    shift_degree: float
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Bus:
+    """``vn_kv`` is the nominal line-to-line RMS voltage."""
+
     id: Id
     vn_kv: Positive
 
@@ -66,20 +85,20 @@ class Line:
     def is_switch(self) -> bool:
         return not (self.r_ohm or self.x_ohm or self.r_matrix_ohm or self.x_matrix_ohm)
 
-    def phase_matrices(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def phase_matrices(self) -> PhaseMatrices:
         """R and X in ohm and C in nF, with a row and a column for each of ``phases``."""
-
-        def matrix(given: Matrix | None, positive: float, zero: float | None) -> np.ndarray:
-            if given is not None:
-                return np.array(given, dtype=float)
-            mutual = 0.0 if zero is None else (zero - positive) / 3
-            return positive * np.eye(len(self.phases)) + mutual
-
-        return (
-            matrix(self.r_matrix_ohm, self.r_ohm, self.r0_ohm),
-            matrix(self.x_matrix_ohm, self.x_ohm, self.x0_ohm),
-            matrix(self.c_matrix_nf, self.c_nf, self.c0_nf),
+        return PhaseMatrices(
+            r_ohm=self._matrix(self.r_matrix_ohm, self.r_ohm, self.r0_ohm),
+            x_ohm=self._matrix(self.x_matrix_ohm, self.x_ohm, self.x0_ohm),
+            c_nf=self._matrix(self.c_matrix_nf, self.c_nf, self.c0_nf),
         )
+
+    def _matrix(self, given: Matrix | None, positive: float, zero: float | None) -> np.ndarray:
+        """The matrix as given, or else that of a transposed line with these sequence values."""
+        if given is not None:
+            return np.array(given, dtype=float)
+        mutual = 0.0 if zero is None else (zero - positive) / 3
+        return positive * np.eye(len(self.phases)) + mutual
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -112,18 +131,25 @@ class Trafo:
     def ends(self) -> tuple[Id, Id]:
         return self.hv_bus, self.lv_bus
 
-    def windings(self) -> tuple[float, float, float]:
+    def windings(self) -> Windings:
         """The high and low rated voltages in kV and the shift in degrees, at the present tap."""
-        steps = 0.0 if self.tap_pos is None else self.tap_pos - self.tap_neutral
-        size, turn = steps * self.tap_step_percent / 100, math.radians(self.tap_step_degree)
-        if self.tap_changer_type == "Ideal":
-            tap = cmath.rect(1, steps * turn if turn else 2 * math.asin(max(-1, min(1, size / 2))))
-        else:
-            tap = 1 + cmath.rect(size, turn)
-        shift = math.degrees(cmath.phase(tap))
+        tap = self._tap()
+        tap_degree = math.degrees(cmath.phase(tap))
         if self.tap_side == "lv":
-            return self.vn_hv_kv, self.vn_lv_kv * abs(tap), self.shift_degree - shift
-        return self.vn_hv_kv * abs(tap), self.vn_lv_kv, self.shift_degree + shift
+            return Windings(self.vn_hv_kv, self.vn_lv_kv * abs(tap), self.shift_degree - tap_degree)
+        return Windings(self.vn_hv_kv * abs(tap), self.vn_lv_kv, self.shift_degree + tap_degree)
+
+    def _tap(self) -> complex:
+        """The factor by which the tap changer multiplies the voltage of its side."""
+        steps = 0.0 if self.tap_pos is None else self.tap_pos - self.tap_neutral
+        added_pu = steps * self.tap_step_percent / 100
+        step_angle = math.radians(self.tap_step_degree)
+        if self.tap_changer_type != "Ideal":
+            return 1 + cmath.rect(added_pu, step_angle)
+        if step_angle:
+            return cmath.rect(1, steps * step_angle)
+        half_chord = max(-1, min(1, added_pu / 2))  # the added voltage is a chord of the unit circle
+        return cmath.rect(1, 2 * math.asin(half_chord))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -140,11 +166,15 @@ class Device:
         """In three phases, what each equal part lies across: a phase and neutral, or two phases."""
         if self.connection == "wye":
             return tuple(self.phases)
-        return ("ab", "bc", "ca") if self.phases == "abc" else (self.phases,)
+        if len(self.phases) == 3:
+            return ("ab", "bc", "ca")
+        return (self.phases,)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Load(Device):
+    """P = p_mw (z V² + i V + (1 − z − i) V^alpha)(1 + kpf (w − 1)), and Q likewise with beta and kqf."""
+
     p_mw: float = 0.0
     q_mvar: float = 0.0
     alpha: float = 0.0
@@ -158,17 +188,17 @@ class Load(Device):
 
     @property
     def is_constant_power(self) -> bool:
-        shares = self.const_z_p_percent, self.const_i_p_percent, self.const_z_q_percent, self.const_i_q_percent
+        shares = (self.const_z_p_percent, self.const_i_p_percent, self.const_z_q_percent, self.const_i_q_percent)
         return not (self.alpha or self.beta or self.kpf or self.kqf or any(shares))
 
     @property
     def is_constant_impedance(self) -> bool:
-        def squared(power: float, z: float, i: float, exponent: float) -> bool:
-            return power == 0 or (i == 0 and (z == 100 or exponent == 2))
+        def goes_with_v_squared(power: float, z_percent: float, i_percent: float, exponent: float) -> bool:
+            return power == 0 or (i_percent == 0 and (z_percent == 100 or exponent == 2))
 
-        return squared(self.p_mw, self.const_z_p_percent, self.const_i_p_percent, self.alpha) and squared(
-            self.q_mvar, self.const_z_q_percent, self.const_i_q_percent, self.beta
-        )
+        p_does = goes_with_v_squared(self.p_mw, self.const_z_p_percent, self.const_i_p_percent, self.alpha)
+        q_does = goes_with_v_squared(self.q_mvar, self.const_z_q_percent, self.const_i_q_percent, self.beta)
+        return p_does and q_does
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -234,7 +264,18 @@ TABLES: dict[str, type] = {
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Case:
-    """An islanded microgrid. It holds only what is in service; ``notes`` says what was left out."""
+    """An islanded microgrid, as ``load_case`` returns it. It holds only what is in service.
+
+    Attributes:
+        f_hz: The nominal frequency.
+        base_mva: The power base of the per-unit gains.
+        reference_bus: The bus whose angle is 0, and whose voltage the shared voltage model reads.
+        bus, dg, line, trafo, load, impedance_load, sgen, shunt: The tables, each a tuple of frozen rows.
+        q_droop_voltage: Whether each unit reads its own voltage ("local") or the reference bus's ("shared").
+        phases: 1 for a balanced case, 3 for one with per-phase data.
+        fitted: Whether some of its data were fitted to a published result.
+        notes: What its reader left out or changed.
+    """
 
     name: str
     f_hz: float
@@ -269,18 +310,19 @@ class Case:
         """The voltages that a result must give, in order."""
         if self.phases == 1:
             return tuple((bus.id, "") for bus in self.bus)
-        reached = {(end, phase) for line in self.line for end in line.ends for phase in line.phases}
-        return tuple(
-            (bus.id, phase) for bus in self.bus for phase in "abc" if (bus.id, phase) in reached or not self.line
-        )
+        reached = set()
+        for line in self.line:
+            reached.update(product(line.ends, line.phases))
+        possible = product(self.vn_kv, "abc")
+        return tuple(terminal for terminal in possible if terminal in reached or not self.line)
 
     @cached_property
     def total_load_mva(self) -> float:
         """The apparent power of all loads at nominal voltage: the scale of every power tolerance."""
         total = sum(complex(abs(load.p_mw), abs(load.q_mvar)) for load in self.load)
         for load in self.impedance_load:
-            size = len(load.legs) * (1 if load.connection == "delta" else 1 / 3)
-            total += size * self.vn_kv[load.bus] ** 2 / complex(load.r_ohm, -abs(load.x_ohm))
+            leg_vm_squared = 1 if load.connection == "delta" else 1 / 3  # over the line-to-line voltage's
+            total += len(load.legs) * leg_vm_squared * self.vn_kv[load.bus] ** 2 / complex(load.r_ohm, -abs(load.x_ohm))
         others = sum(math.hypot(device.p_mw, device.q_mvar) for device in (*self.sgen, *self.shunt))
         return abs(total) or others or self.base_mva
 
@@ -288,55 +330,76 @@ class Case:
     def fingerprint(self) -> str:
         """A hash of everything that bears on the solution. Names and descriptions are left out."""
         digest = hashlib.sha256()
-        settings = self.f_hz, self.base_mva, self.reference_bus, self.q_droop_voltage, self.phases
+        settings = (self.f_hz, self.base_mva, self.reference_bus, self.q_droop_voltage, self.phases)
         digest.update(_canonical(settings).encode())
         for table in TABLES:
             for element in getattr(self, table):
-                digest.update(f"{table}{_canonical(tuple(stated(element).items()))}".encode())
+                cells = tuple(stated(element).items())
+                digest.update(f"{table}{_canonical(cells)}".encode())
         return digest.hexdigest()[:16]
 
     def per_unit(self) -> PerUnit:
-        """The case as ready per-unit arrays. A three-phase case raises ``Unsupported``."""
+        """The case as per-unit arrays, ready for a solver.
+
+        Raises:
+            Unsupported: If the case is three-phase.
+        """
         from .per_unit import to_per_unit
 
         return to_per_unit(self)
 
     def with_model(self, model: VoltageModel | None) -> Case:
         """The same microgrid under the local or the shared voltage model; ``None`` keeps its own."""
-        return self if model in (None, self.q_droop_voltage) else replace(self, q_droop_voltage=model)
+        if model in (None, self.q_droop_voltage):
+            return self
+        return replace(self, q_droop_voltage=model)
 
     def with_rows(self, table: str, **columns: Any) -> Case:
-        """The same case with columns of one table set in every row: to a value, or to a function of the row."""
-        rows = tuple(
-            replace(row, **{name: value(row) if callable(value) else value for name, value in columns.items()})
-            for row in getattr(self, table)
-        )
-        return replace(self, **{table: rows})  # pyright: ignore[reportArgumentType]
+        """The same case with columns of one table set in every row.
+
+        Args:
+            table: The table's name, such as "dg".
+            **columns: For each column, its new value, or a function that gives it from the old row.
+
+        Returns:
+            The new case. It is not checked again.
+        """
+        rows = []
+        for row in getattr(self, table):
+            cells = {name: value(row) if callable(value) else value for name, value in columns.items()}
+            rows.append(replace(row, **cells))
+        return replace(self, **{table: tuple(rows)})  # pyright: ignore[reportArgumentType]
 
     def without_limits(self) -> Case:
+        """The same microgrid with no limit on any unit's output."""
         return self.with_rows("dg", min_p_mw=-math.inf, max_p_mw=math.inf, min_q_mvar=-math.inf, max_q_mvar=math.inf)
 
     def rebased(self, base_mva: float) -> Case:
-        """The same microgrid on another power base."""
-        k = base_mva / self.base_mva
-        return replace(self, base_mva=base_mva).with_rows(
-            "dg", mp_pu=lambda g: g.mp_pu * k, nq_pu=lambda g: g.nq_pu * k
-        )
+        """The same microgrid on another power base: the per-unit gains change with it."""
+        factor = base_mva / self.base_mva
+        units = tuple(replace(unit, mp_pu=unit.mp_pu * factor, nq_pu=unit.nq_pu * factor) for unit in self.dg)
+        return replace(self, base_mva=base_mva, dg=units)
 
     def scaled(self, load_scale: float) -> Case:
-        """The same microgrid with every load multiplied by ``load_scale``."""
-        k = load_scale
-        return replace(
-            self,
-            load=tuple(replace(x, p_mw=x.p_mw * k, q_mvar=x.q_mvar * k) for x in self.load),
-            impedance_load=tuple(replace(x, r_ohm=x.r_ohm / k, x_ohm=x.x_ohm / k) for x in self.impedance_load if k),
+        """The same microgrid with every load and impedance load drawing ``load_scale`` times as much."""
+        case = self.with_rows(
+            "load", p_mw=lambda load: load.p_mw * load_scale, q_mvar=lambda load: load.q_mvar * load_scale
+        )
+        if not load_scale:
+            return replace(case, impedance_load=())
+        return case.with_rows(
+            "impedance_load", r_ohm=lambda load: load.r_ohm / load_scale, x_ohm=lambda load: load.x_ohm / load_scale
         )
 
 
 def stated(element: Any) -> dict[str, Any]:
     """The columns of a row that differ from their defaults."""
-    values = ((name, getattr(element, name), default) for name, default in _defaults(type(element)))
-    return {name: value for name, value, default in values if value != default}
+    cells = {}
+    for name, default in _defaults(type(element)):
+        value = getattr(element, name)
+        if value != default:
+            cells[name] = value
+    return cells
 
 
 @cache
@@ -345,7 +408,11 @@ def _defaults(kind: type) -> tuple[tuple[str, Any], ...]:
 
 
 def _canonical(value: Any) -> str:
-    # Twelve digits, so that a last-bit difference between platforms does not make a reference stale.
+    """A value as text for the hash."""
     if isinstance(value, tuple):
         return f"({','.join(map(_canonical, value))})"
-    return f"{value:.12g}" if isinstance(value, float) else repr(value) if isinstance(value, str) else str(value)
+    if isinstance(value, float):
+        return f"{value:.12g}"  # so that a last-bit difference between platforms does not make a reference stale
+    if isinstance(value, str):
+        return repr(value)
+    return str(value)

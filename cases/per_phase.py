@@ -7,14 +7,15 @@ every block 3 by 3.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from .model import PHASE_TURN, Case, Device, Load
-from .per_unit import ImpedanceLoads, Loads, Shunts, Units, columns, in_physical_units, load_row, unit_row
+from .model import PHASE_TURN, Case, Device, Dg, Id, Line, Load
+from .per_unit import in_physical_units
+from .per_unit_tables import ImpedanceLoads, Loads, Rows, Shunts, Units, add_load, add_shunt, add_unit
 from .point import OperatingPoint
 
 BALANCED = np.array([PHASE_TURN[phase] for phase in "abc"])
@@ -22,7 +23,17 @@ BALANCED = np.array([PHASE_TURN[phase] for phase in "abc"])
 
 @dataclass(frozen=True)
 class PerPhase:
-    """Branches as 3×3 blocks, and devices as legs: ``load.node`` and its kin index rows of ``across``."""
+    """A three-phase case as arrays: branches as 3×3 blocks, and devices as legs.
+
+    Attributes:
+        terminal_slot: The slot of each of the case's terminals.
+        from_node, to_node, r, x, b: The branches: lines, and then coupling impedances.
+        carries: By branch and phase: is the conductor there?
+        across: From slot voltages to the per-unit voltage across each leg.
+        load, shunt, impedance_load: One row to a leg; ``node`` is its row of ``across``. Sgens are among the
+            loads, with negative power.
+        dg: The units; ``node`` is a node.
+    """
 
     case: Case
     n_node: int
@@ -33,14 +44,15 @@ class PerPhase:
     r: np.ndarray
     x: np.ndarray
     b: np.ndarray
-    carries: np.ndarray  # by branch and phase: is the conductor there?
-    across: csr_array  # slot voltages to the per-unit voltage across each leg
-    load: Loads  # sgens are among them, with negative power
+    carries: np.ndarray
+    across: csr_array
+    load: Loads
     shunt: Shunts
     impedance_load: ImpedanceLoads
     dg: Units
 
     def leg_admittance(self, w: float) -> np.ndarray:
+        """The admittance of each leg. That of a load's leg is 0."""
         y = np.zeros(len(self.across.indptr) - 1, dtype=complex)
         y[self.shunt.node] = self.shunt.admittance(w)
         y[self.impedance_load.node] = self.impedance_load.admittance(w)
@@ -49,14 +61,16 @@ class PerPhase:
     def ground_current(self, v: np.ndarray, w: float) -> np.ndarray:
         """What devices and line charging draw at each node and phase; ``v`` is nodes by phases."""
         leg_v = self.across @ v.ravel()
-        leg_i, loaded = self.leg_admittance(w) * leg_v, leg_v[self.load.node]
-        leg_i[self.load.node] = np.conj(self.load.power(abs(loaded), w) / loaded)
+        leg_i = self.leg_admittance(w) * leg_v
+        load_v = leg_v[self.load.node]
+        leg_i[self.load.node] = np.conj(self.load.power(abs(load_v), w) / load_v)
         current = (self.across.T @ leg_i).reshape(-1, 3)
         for end in (self.from_node, self.to_node):
             np.add.at(current, end, 0.5j * w * np.einsum("kij,kj->ki", self.b, v[end]))
         return current
 
     def series_admittance(self, w: float) -> np.ndarray:
+        """Each branch's 3×3 admittance, with zeros for the phases that it lacks."""
         both = self.carries[:, :, None] & self.carries[:, None, :]
         return np.linalg.inv(self.r + 1j * w * self.x) * both
 
@@ -71,73 +85,139 @@ class PerPhase:
 
 
 def to_per_phase(case: Case) -> PerPhase:
-    node = {bus.id: k for k, bus in enumerate(case.bus)}
-    z_base = {bus.id: bus.vn_kv**2 / case.base_mva for bus in case.bus}
-    ends, blocks, carries, units = [], [], [], []
+    """A three-phase case as per-unit arrays."""
+    builder = _Builder(case)
     for line in case.line:
-        slots = ["abc".index(phase) for phase in line.phases]
-        r, x, b = np.eye(3), np.zeros((3, 3)), np.zeros((3, 3))
-        r_ohm, x_ohm, c_nf = line.phase_matrices()
-        present, base = np.ix_(slots, slots), z_base[line.from_bus]
-        r[present], x[present], b[present] = r_ohm / base, x_ohm / base, math.tau * case.f_hz * c_nf * 1e-9 * base
-        ends.append((node[line.from_bus], node[line.to_bus]))
-        blocks.append((r, x, b))
-        carries.append([phase in line.phases for phase in "abc"])
-    n_node = len(node)
+        builder.add_line(line)
     for unit in case.dg:
-        terminal = node[unit.bus]
-        if unit.is_coupled:
-            terminal, n_node = n_node, n_node + 1
-            ends.append((terminal, node[unit.bus]))
-            blocks.append([np.eye(3) * value / z_base[unit.bus] for value in (unit.r_ohm, unit.x_ohm, 0)])
-            carries.append([True] * 3)
-        units.append(unit_row(terminal, terminal, unit, case))
-
-    entries: list[tuple[int, int, float]] = []
-
-    def new_legs(device: Device) -> range:
-        first = entries[-1][0] + 1 if entries else 0
-        for leg, phases in enumerate(device.legs, first):
-            signs = (1.0,) if len(phases) == 1 else (1 / math.sqrt(3), -1 / math.sqrt(3))
-            slots = (3 * node[device.bus] + "abc".index(phase) for phase in phases)
-            entries.extend((leg, slot, sign) for slot, sign in zip(slots, signs, strict=True))
-        return range(first, first + len(device.legs))
-
-    def leg_base(device: Device) -> float:
-        return case.base_mva / 3 * len(device.legs)
-
-    constant = Load(id=0, bus=0)
-    loads = [load_row(leg, x, leg_base(x)) for x in case.load for leg in new_legs(x)]
-    for x in case.sgen:
-        loads += [load_row(leg, replace(constant, p_mw=-x.p_mw, q_mvar=-x.q_mvar), leg_base(x)) for leg in new_legs(x)]
-    shunts = [
-        (leg, x.p_mw / leg_base(x), max(-x.q_mvar, 0) / leg_base(x), max(x.q_mvar, 0) / leg_base(x), 0)
-        for x in case.shunt
-        for leg in new_legs(x)
-    ]
-    impedances = []
-    for x in case.impedance_load:
-        base = z_base[x.bus] * (3 if x.connection == "delta" else 1)
-        impedances += [(leg, x.r_ohm / base, x.x_ohm / base) for leg in new_legs(x)]
-
-    legs, slots, signs = np.array(entries).reshape(-1, 3).T
-    shape = len(loads) + len(shunts) + len(impedances), 3 * n_node
-    from_node, to_node = np.array(ends, dtype=int).reshape(-1, 2).T
-    r, x, b = np.array(blocks).reshape(-1, 3, 3, 3).transpose(1, 0, 2, 3)
+        builder.add_unit(unit)
+    builder.add_devices()
+    branches = builder.branches
     return PerPhase(
         case=case,
-        n_node=n_node,
-        reference_node=node[case.reference_bus],
-        terminal_slot=np.array([3 * node[bus] + "abc".index(phase) for bus, phase in case.terminals]),
-        from_node=from_node,
-        to_node=to_node,
-        r=r,
-        x=x,
-        b=b,
-        carries=np.array(carries, dtype=bool).reshape(-1, 3),
-        across=csr_array((signs, (legs.astype(int), slots.astype(int))), shape=shape),
-        load=columns(Loads, loads),
-        shunt=columns(Shunts, shunts),
-        impedance_load=columns(ImpedanceLoads, impedances),
-        dg=columns(Units, units),
+        n_node=builder.n_node,
+        reference_node=builder.node[case.reference_bus],
+        terminal_slot=np.array([builder.slot(bus, phase) for bus, phase in case.terminals]),
+        from_node=np.array([branch.from_node for branch in branches], dtype=int),
+        to_node=np.array([branch.to_node for branch in branches], dtype=int),
+        r=np.array([branch.r for branch in branches]).reshape(-1, 3, 3),
+        x=np.array([branch.x for branch in branches]).reshape(-1, 3, 3),
+        b=np.array([branch.b for branch in branches]).reshape(-1, 3, 3),
+        carries=np.array([branch.carries for branch in branches], dtype=bool).reshape(-1, 3),
+        across=builder.across(),
+        load=builder.loads.table(),
+        shunt=builder.shunts.table(),
+        impedance_load=builder.impedance_loads.table(),
+        dg=builder.units.table(),
     )
+
+
+@dataclass(frozen=True)
+class _Branch:
+    from_node: int
+    to_node: int
+    r: np.ndarray
+    x: np.ndarray
+    b: np.ndarray
+    carries: list[bool]
+
+
+class _Builder:
+    """Collects the nodes, branches and legs that stand for a case's elements."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.node = {bus.id: k for k, bus in enumerate(case.bus)}
+        self.n_node = len(self.node)
+        self.z_base = {bus.id: bus.vn_kv**2 / case.base_mva for bus in case.bus}
+        self.branches: list[_Branch] = []
+        self.legs: list[dict[int, float]] = []  # each leg's row of ``across``, by slot
+        self.loads = Rows(Loads)
+        self.shunts = Rows(Shunts)
+        self.impedance_loads = Rows(ImpedanceLoads)
+        self.units = Rows(Units)
+
+    def slot(self, bus: Id, phase: str) -> int:
+        return 3 * self.node[bus] + "abc".index(phase)
+
+    def add_line(self, line: Line) -> None:
+        matrices = line.phase_matrices()
+        z_base = self.z_base[line.from_bus]
+        positions = ["abc".index(phase) for phase in line.phases]
+        present = np.ix_(positions, positions)
+        r = np.eye(3)
+        x = np.zeros((3, 3))
+        b = np.zeros((3, 3))
+        r[present] = matrices.r_ohm / z_base
+        x[present] = matrices.x_ohm / z_base
+        b[present] = math.tau * self.case.f_hz * matrices.c_nf * 1e-9 * z_base
+        carries = [phase in line.phases for phase in "abc"]
+        self.branches.append(_Branch(self.node[line.from_bus], self.node[line.to_bus], r, x, b, carries))
+
+    def add_unit(self, unit: Dg) -> None:
+        bus = self.node[unit.bus]
+        terminal = bus
+        if unit.is_coupled:
+            terminal = self.n_node
+            self.n_node += 1
+            r = np.eye(3) * unit.r_ohm / self.z_base[unit.bus]
+            x = np.eye(3) * unit.x_ohm / self.z_base[unit.bus]
+            self.branches.append(_Branch(terminal, bus, r, x, b=np.zeros((3, 3)), carries=[True, True, True]))
+        add_unit(self.units, unit, terminal, terminal, self.case)
+
+    def add_devices(self) -> None:
+        case = self.case
+        negative_loads = [
+            Load(
+                id=sgen.id,
+                bus=sgen.bus,
+                phases=sgen.phases,
+                connection=sgen.connection,
+                p_mw=-sgen.p_mw,
+                q_mvar=-sgen.q_mvar,
+            )
+            for sgen in case.sgen
+        ]
+        for load in (*case.load, *negative_loads):
+            for leg in self.new_legs(load):
+                add_load(self.loads, load, leg, self.power_base(load))
+        for shunt in case.shunt:
+            for leg in self.new_legs(shunt):
+                add_shunt(self.shunts, shunt, leg, self.power_base(shunt))
+        for load in case.impedance_load:
+            z_base = self.z_base[load.bus]
+            if load.connection == "delta":
+                z_base *= 3
+            for leg in self.new_legs(load):
+                self.impedance_loads.add(node=leg, r=load.r_ohm / z_base, x=load.x_ohm / z_base)
+
+    def power_base(self, device: Device) -> float:
+        """The device's total power that puts 1 pu, a third of ``base_mva``, on each of its legs."""
+        return self.case.base_mva / 3 * len(device.legs)
+
+    def new_legs(self, device: Device) -> range:
+        first = len(self.legs)
+        for phases in device.legs:
+            slots = [self.slot(device.bus, phase) for phase in phases]
+            if len(slots) == 1:
+                self.legs.append({slots[0]: 1.0})
+            else:
+                self.legs.append({slots[0]: 1 / math.sqrt(3), slots[1]: -1 / math.sqrt(3)})
+        return range(first, len(self.legs))
+
+    def across(self) -> csr_array:
+        return sparse_rows(self.legs, width=3 * self.n_node)
+
+
+def sparse_rows(rows: Sequence[Mapping[int, complex]], width: int) -> csr_array:
+    """The sparse matrix with these rows, each of which gives its entries by column."""
+    row_numbers = []
+    columns = []
+    values = []
+    for number, row in enumerate(rows):
+        for column, value in row.items():
+            row_numbers.append(number)
+            columns.append(column)
+            values.append(value)
+    places = (np.array(row_numbers, dtype=int), np.array(columns, dtype=int))
+    return csr_array((np.array(values), places), shape=(len(rows), width))

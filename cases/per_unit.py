@@ -10,161 +10,49 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .errors import Unsupported
-from .model import Case, Dg, Load, Trafo
+from .model import Case, Dg, Line, Trafo
+from .per_unit_tables import (
+    Branches,
+    ImpedanceLoads,
+    Loads,
+    Rows,
+    Sgens,
+    Shunts,
+    Units,
+    add_load,
+    add_shunt,
+    add_unit,
+    leakage_impedance,
+    magnetising_admittance,
+)
 from .point import OperatingPoint
 from .topology import flat_start, fused
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-T = TypeVar("T")
-INDEX_COLUMNS = {"node", "from_node", "to_node", "sense_node", "line"}
-# (P − P0, Q − Q0) = weights · (a, b), where a = (w0 − w) / mp and b = (v0 − V) / nq.
-LAW_WEIGHTS = {"inductive": ((1, 0), (0, 1)), "resistive": ((0, 1), (-1, 0)), "complex": ((0.5, 0.5), (-0.5, 0.5))}
-
-
-@dataclass(frozen=True)
-class Branches:
-    """An ideal transformer (``ratio``, ``shift`` in radians) at the from end, then r + jxw in series."""
-
-    from_node: np.ndarray
-    to_node: np.ndarray
-    r: np.ndarray
-    x: np.ndarray
-    ratio: np.ndarray
-    shift: np.ndarray
-    line: np.ndarray  # position in case.line, or −1
-
-    @cached_property
-    def tap(self) -> np.ndarray:
-        return self.ratio * np.exp(1j * self.shift)
-
-
-@dataclass(frozen=True)
-class Shunts:
-    """g + j(b_capacitive·w − b_inductive / w). ``is_loss`` marks the parts of lines and transformers."""
-
-    node: np.ndarray
-    g: np.ndarray
-    b_capacitive: np.ndarray
-    b_inductive: np.ndarray
-    is_loss: np.ndarray
-
-    def admittance(self, w: Any) -> np.ndarray:
-        return self.g + 1j * (self.b_capacitive * w - self.b_inductive / w)
-
-    def slope(self, w: float) -> np.ndarray:
-        """The derivative of ``admittance`` by frequency."""
-        return 1j * (self.b_capacitive + self.b_inductive / w**2)
-
-
-@dataclass(frozen=True)
-class ImpedanceLoads:
-    node: np.ndarray
-    r: np.ndarray
-    x: np.ndarray
-
-    def admittance(self, w: Any) -> np.ndarray:
-        return 1 / (self.r + 1j * self.x * w)
-
-    def slope(self, w: float) -> np.ndarray:
-        """The derivative of ``admittance`` by frequency."""
-        return -1j * self.x * self.admittance(w) ** 2
-
-
-@dataclass(frozen=True)
-class Loads:
-    """P = p (zp V² + ip V + (1 − zp − ip) V^alpha)(1 + kpf (w − 1)), and Q likewise."""
-
-    node: np.ndarray
-    p: np.ndarray
-    q: np.ndarray
-    zp: np.ndarray
-    ip: np.ndarray
-    alpha: np.ndarray
-    kpf: np.ndarray
-    zq: np.ndarray
-    iq: np.ndarray
-    beta: np.ndarray
-    kqf: np.ndarray
-
-    @cached_property
-    def is_constant(self) -> bool:
-        return not np.any([self.zp, self.ip, self.alpha, self.kpf, self.zq, self.iq, self.beta, self.kqf])
-
-    def power(self, vm: np.ndarray, w: Any) -> np.ndarray:
-        """What each load draws at its own voltage ``vm``."""
-        p, q = self._at_voltage(vm)
-        return p * (1 + self.kpf * (w - 1)) + 1j * q * (1 + self.kqf * (w - 1))
-
-    def slopes(self, vm: np.ndarray, w: float) -> tuple[np.ndarray, np.ndarray]:
-        """The derivatives of ``power`` by voltage and by frequency."""
-        dp = self.p * (2 * self.zp * vm + self.ip + (1 - self.zp - self.ip) * self.alpha * vm ** (self.alpha - 1))
-        dq = self.q * (2 * self.zq * vm + self.iq + (1 - self.zq - self.iq) * self.beta * vm ** (self.beta - 1))
-        p, q = self._at_voltage(vm)
-        return dp * (1 + self.kpf * (w - 1)) + 1j * dq * (1 + self.kqf * (w - 1)), p * self.kpf + 1j * q * self.kqf
-
-    def _at_voltage(self, vm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return (
-            self.p * (self.zp * vm**2 + self.ip * vm + (1 - self.zp - self.ip) * vm**self.alpha),
-            self.q * (self.zq * vm**2 + self.iq * vm + (1 - self.zq - self.iq) * vm**self.beta),
-        )
-
-
-@dataclass(frozen=True)
-class Sgens:
-    node: np.ndarray
-    p: np.ndarray
-    q: np.ndarray
-
-
-@dataclass(frozen=True)
-class Units:
-    """Droop units. Each injects at ``node`` and reads the voltage at ``sense_node``."""
-
-    node: np.ndarray
-    sense_node: np.ndarray
-    law: np.ndarray
-    mp: np.ndarray
-    nq: np.ndarray
-    p0: np.ndarray
-    q0: np.ndarray
-    v0: np.ndarray
-    w0: np.ndarray
-    p_min: np.ndarray
-    p_max: np.ndarray
-    q_min: np.ndarray
-    q_max: np.ndarray
-
-    @cached_property
-    def weights(self) -> np.ndarray:
-        """``LAW_WEIGHTS`` by (P or Q, a or b, unit)."""
-        return np.array([LAW_WEIGHTS[law] for law in self.law], dtype=float).transpose(1, 2, 0)
-
-    def wish(self, vm: np.ndarray, w: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Each unit's P and Q by its law alone, when it reads ``vm``. The gains must not be zero."""
-        a, b = (self.w0 - w) / self.mp, (self.v0 - vm) / self.nq
-        (pa, pb), (qa, qb) = self.weights
-        return self.p0 + pa * a + pb * b, self.q0 + qa * a + qb * b
-
-    def power(self, vm: np.ndarray, w: Any) -> np.ndarray:
-        """Each unit's P + jQ: its ``wish``, held within its limits."""
-        p, q = self.wish(vm, w)
-        return np.minimum(np.maximum(p, self.p_min), self.p_max) + 1j * np.minimum(
-            np.maximum(q, self.q_min), self.q_max
-        )
+NOT_A_LINE = -1
 
 
 @dataclass(frozen=True)
 class PerUnit:
-    """The arrays, and the few formulas that nearly every solver needs. ``w`` is f / f_hz."""
+    """A balanced case as arrays, with the few formulas that nearly every solver needs. ``w`` is f / f_hz.
+
+    Attributes:
+        case: The case that it was made from.
+        n_node: The number of nodes, internal ones included.
+        reference_node: The node whose angle is 0.
+        bus_node: The node of each bus of the case.
+        v_start: A flat start: 1 pu at each node, turned by the transformers' shifts.
+        branch, shunt, impedance_load, load, sgen, dg: The tables, each with one array to a column.
+    """
 
     case: Case
     n_node: int
@@ -184,21 +72,27 @@ class PerUnit:
 
     def shunt_admittance(self, w: Any) -> np.ndarray:
         """The admittance from each node to ground: shunts, line charging and impedance loads."""
-        shunts, loads = (self.at_nodes(x.node, x.admittance(w)) for x in (self.shunt, self.impedance_load))
+        shunts = self.at_nodes(self.shunt.node, self.shunt.admittance(w))
+        loads = self.at_nodes(self.impedance_load.node, self.impedance_load.admittance(w))
         return shunts + loads
 
     def admittance(self, w: float) -> csr_array:
         """The nodal admittance matrix, with ``shunt_admittance`` on its diagonal."""
         from scipy.sparse import csr_array
 
-        series, ground = 1 / (self.branch.r + 1j * self.branch.x * w), self.shunt_admittance(w)
-        f, t, tap, n = self.branch.from_node, self.branch.to_node, self.branch.tap, np.arange(self.n_node)
-        values = np.concatenate([series / abs(tap) ** 2, -series / tap.conj(), -series / tap, series, ground])
-        where = np.concatenate([f, f, t, t, n]), np.concatenate([f, t, f, t, n])
-        return csr_array((values, where), shape=(self.n_node, self.n_node))
+        branch = self.branch
+        series = 1 / (branch.r + 1j * branch.x * w)
+        from_from = series / abs(branch.tap) ** 2
+        from_to = -series / branch.tap.conj()
+        to_from = -series / branch.tap
+        nodes = np.arange(self.n_node)
+        values = np.concatenate([from_from, from_to, to_from, series, self.shunt_admittance(w)])
+        rows = np.concatenate([branch.from_node, branch.from_node, branch.to_node, branch.to_node, nodes])
+        columns = np.concatenate([branch.from_node, branch.to_node, branch.from_node, branch.to_node, nodes])
+        return csr_array((values, (rows, columns)), shape=(self.n_node, self.n_node))
 
     def demand(self, vm: np.ndarray, w: Any) -> np.ndarray:
-        """The power that loads draw at each node, less that of sgens."""
+        """The power that loads draw at each node, less that of sgens, at the node voltages ``vm``."""
         if self.load.is_constant:
             return self._nominal_demand
         return self.at_nodes(self.load.node, self.load.power(vm[..., self.load.node], w)) - self._sgen_power
@@ -219,16 +113,24 @@ class PerUnit:
     def operating_point(
         self, v: np.ndarray, w: float, s: np.ndarray, residuals: Sequence[float] = ()
     ) -> OperatingPoint:
-        """The converged result for node voltages ``v`` (at any angle reference) and unit outputs ``s``."""
-        series = abs(self.branch_current(v, w)) ** 2 * (self.branch.r + 1j * self.branch.x * w)
-        ground = abs(v[self.shunt.node]) ** 2 * self.shunt.admittance(w).conj() * self.shunt.is_loss
-        turned = v[self.bus_node] * np.exp(-1j * np.angle(v[self.reference_node]))
-        return in_physical_units(self.case, turned, w, s, series.sum() + ground.sum(), residuals)
+        """The converged result, in physical units and with its losses.
+
+        Args:
+            v: The complex voltage of each node, at any angle reference.
+            w: The frequency, in pu.
+            s: Each unit's P + jQ, in pu.
+            residuals: The mismatch after each iteration, if the solver kept it.
+        """
+        series_loss = abs(self.branch_current(v, w)) ** 2 * (self.branch.r + 1j * self.branch.x * w)
+        shunt_loss = abs(v[self.shunt.node]) ** 2 * self.shunt.admittance(w).conj() * self.shunt.is_loss
+        at_buses = v[self.bus_node] * np.exp(-1j * np.angle(v[self.reference_node]))
+        return in_physical_units(self.case, at_buses, w, s, series_loss.sum() + shunt_loss.sum(), residuals)
 
 
 def in_physical_units(
     case: Case, v: np.ndarray, w: float, s: np.ndarray, loss: complex, residuals: Sequence[float]
 ) -> OperatingPoint:
+    """The converged result for per-unit terminal voltages ``v``, unit outputs ``s`` and losses."""
     return OperatingPoint(
         iterations=len(residuals) or None,
         residuals=tuple(map(float, residuals)),
@@ -245,118 +147,144 @@ def in_physical_units(
 
 
 def sum_at(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """Add each value, along the last axis, into the place that ``index`` gives it: MATLAB's ``accumarray``."""
     total = np.zeros((*values.shape[:-1], size), dtype=complex)
     np.add.at(total, (..., index), values)  # pyright: ignore[reportArgumentType]
     return total
 
 
-def columns(kind: type[T], rows: Sequence[Sequence[Any]]) -> T:
-    """Turn rows, in the order of a table's fields, into that table of arrays."""
-    names = [field.name for field in fields(kind)]  # pyright: ignore[reportArgumentType]
-    types = [np.int64 if name in INDEX_COLUMNS else str if name == "law" else float for name in names]
-    cells = zip(*rows, strict=True) if rows else [()] * len(names)
-    return kind(*(np.array(column, dtype=dtype) for column, dtype in zip(cells, types, strict=True)))
-
-
-def load_row(node: int, load: Load, base_mva: float) -> tuple[float, ...]:
-    return (
-        *(node, load.p_mw / base_mva, load.q_mvar / base_mva),
-        *(load.const_z_p_percent / 100, load.const_i_p_percent / 100, load.alpha, load.kpf),
-        *(load.const_z_q_percent / 100, load.const_i_q_percent / 100, load.beta, load.kqf),
-    )
-
-
-def unit_row(node: int, sense_node: int, unit: Dg, case: Case) -> tuple[Any, ...]:
-    base, w0 = case.base_mva, (unit.f0_hz or case.f_hz) / case.f_hz
-    limits = unit.min_p_mw, unit.max_p_mw, unit.min_q_mvar, unit.max_q_mvar
-    setting = unit.law, unit.mp_pu, unit.nq_pu, unit.p0_mw / base, unit.q0_mvar / base, unit.v0_pu, w0
-    return (node, sense_node, *setting, *(limit / base for limit in limits))
-
-
 def to_per_unit(case: Case) -> PerUnit:
+    """A balanced case as per-unit arrays.
+
+    Raises:
+        Unsupported: If the case is three-phase.
+    """
     if case.phases == 3:
         raise Unsupported("does not support three-phase networks")
-    circuit = _Circuit(case)
-    node, base = circuit.node, case.base_mva
-    for position in range(len(case.line)):
-        circuit.add_line(position)
+    builder = _Builder(case)
+    for position, line in enumerate(case.line):
+        builder.add_line(line, position)
     for trafo in case.trafo:
-        circuit.add_trafo(trafo)
-    units = [circuit.add_unit(unit) for unit in case.dg]
-    for x in case.shunt:
-        circuit.shunts.append((node[x.bus], x.p_mw / base, max(-x.q_mvar, 0) / base, max(x.q_mvar, 0) / base, 0))
-    z_base = circuit.z_base
-    impedances = [(node[x.bus], x.r_ohm / z_base[x.bus], x.x_ohm / z_base[x.bus]) for x in case.impedance_load]
+        builder.add_trafo(trafo)
+    for unit in case.dg:
+        builder.add_unit(unit)
+    builder.add_devices()
     return PerUnit(
         case=case,
-        n_node=len(circuit.start),
-        reference_node=node[case.reference_bus],
-        bus_node=np.array(list(node.values())),
-        v_start=np.array(circuit.start),
-        branch=columns(Branches, circuit.branches),
-        shunt=columns(Shunts, circuit.shunts),
-        impedance_load=columns(ImpedanceLoads, impedances),
-        load=columns(Loads, [load_row(node[x.bus], x, base) for x in case.load]),
-        sgen=columns(Sgens, [(node[x.bus], x.p_mw / base, x.q_mvar / base) for x in case.sgen]),
-        dg=columns(Units, units),
+        n_node=len(builder.v_start),
+        reference_node=builder.node[case.reference_bus],
+        bus_node=np.array(list(builder.node.values())),
+        v_start=np.array(builder.v_start),
+        branch=builder.branches.table(),
+        shunt=builder.shunts.table(),
+        impedance_load=builder.impedance_loads.table(),
+        load=builder.loads.table(),
+        sgen=builder.sgens.table(),
+        dg=builder.units.table(),
     )
 
 
-class _Circuit:
+class _Builder:
     """Collects the nodes, branches and shunts that stand for a case's elements."""
 
     def __init__(self, case: Case) -> None:
-        self.case, self.node = case, fused(case)
+        self.case = case
+        self.node = fused(case)
         self.z_base = {bus.id: bus.vn_kv**2 / case.base_mva for bus in case.bus}
-        self.start = list({self.node[bus]: v for bus, v in flat_start(case).items()}.values())
-        self.branches: list[tuple[float, ...]] = []
-        self.shunts: list[tuple[float, ...]] = []
+        start_by_node = {self.node[bus]: v for bus, v in flat_start(case).items()}
+        self.v_start = list(start_by_node.values())
+        self.branches = Rows(Branches)
+        self.shunts = Rows(Shunts)
+        self.impedance_loads = Rows(ImpedanceLoads)
+        self.loads = Rows(Loads)
+        self.sgens = Rows(Sgens)
+        self.units = Rows(Units)
 
     def new_node(self, beside: int, shift: float = 0.0) -> int:
-        self.start.append(self.start[beside] * cmath.rect(1, shift))
-        return len(self.start) - 1
+        """An internal node, which starts at the voltage of ``beside``, turned by ``shift`` radians."""
+        self.v_start.append(self.v_start[beside] * cmath.rect(1, shift))
+        return len(self.v_start) - 1
 
-    def add_line(self, position: int) -> None:
-        line = self.case.line[position]
-        f, t = self.node[line.from_bus], self.node[line.to_bus]
-        z_base = self.z_base[line.to_bus if line.open_end == "from" else line.from_bus]
+    def add_branch(
+        self,
+        from_node: int,
+        to_node: int,
+        *,
+        r: float,
+        x: float,
+        ratio: float = 1,
+        shift: float = 0,
+        line: int = NOT_A_LINE,
+    ) -> None:
+        self.branches.add(from_node=from_node, to_node=to_node, r=r, x=x, ratio=ratio, shift=shift, line=line)
+
+    def add_line(self, line: Line, position: int) -> None:
+        from_node = self.node[line.from_bus]
+        to_node = self.node[line.to_bus]
+        z_base = self.z_base[line.from_bus]
         if line.open_end == "from":
-            f = t if line.is_switch else self.new_node(t)
+            from_node = to_node if line.is_switch else self.new_node(to_node)
+            z_base = self.z_base[line.to_bus]
         elif line.open_end == "to":
-            t = f if line.is_switch else self.new_node(f)
-        if f != t:
-            self.branches.append((f, t, line.r_ohm / z_base, line.x_ohm / z_base, 1, 0, position))
+            to_node = from_node if line.is_switch else self.new_node(from_node)
+        if from_node != to_node:
+            self.add_branch(from_node, to_node, r=line.r_ohm / z_base, x=line.x_ohm / z_base, line=position)
         if line.c_nf or line.g_us:
-            g, b = line.g_us * 1e-6 * z_base, math.tau * self.case.f_hz * line.c_nf * 1e-9 * z_base
-            self.shunts += [(end, g / 2, b / 2, 0, 1) for end in (f, t)]
+            g = line.g_us * 1e-6 * z_base
+            b = math.tau * self.case.f_hz * line.c_nf * 1e-9 * z_base
+            for end in (from_node, to_node):
+                self.shunts.add(node=end, g=g / 2, b_capacitive=b / 2, b_inductive=0, is_loss=True)
 
     def add_trafo(self, trafo: Trafo) -> None:
-        hv_kv, lv_kv, degrees = trafo.windings()
+        windings = trafo.windings()
+        shift = math.radians(windings.shift_degree)
+        hv_node = self.node[trafo.hv_bus]
+        lv_node = self.node[trafo.lv_bus]
+        hv_pu = windings.hv_kv / self.case.vn_kv[trafo.hv_bus]
+        lv_pu = windings.lv_kv / self.case.vn_kv[trafo.lv_bus]
         # An open end has no bus, so the winding's own voltage is its base.
-        hv_ratio = 1.0 if trafo.open_end == "hv" else hv_kv / self.case.vn_kv[trafo.hv_bus]
-        lv_ratio = 1.0 if trafo.open_end == "lv" else lv_kv / self.case.vn_kv[trafo.lv_bus]
-        ratio, shift = hv_ratio / lv_ratio, math.radians(degrees)
-        f, t = self.node[trafo.hv_bus], self.node[trafo.lv_bus]
         if trafo.open_end == "hv":
-            f = self.new_node(t, shift)
+            hv_node = self.new_node(lv_node, shift)
+            hv_pu = 1.0
         elif trafo.open_end == "lv":
-            t = self.new_node(f, -shift)
-        own_base = lv_ratio**2 * self.case.base_mva / (trafo.sn_mva * trafo.parallel)
-        r = trafo.vkr_percent / 100 * own_base
-        x = math.copysign(math.sqrt(trafo.vk_percent**2 - trafo.vkr_percent**2), trafo.vk_percent) / 100 * own_base
+            lv_node = self.new_node(hv_node, -shift)
+            lv_pu = 1.0
+        ratio = hv_pu / lv_pu
+        to_case_base = lv_pu**2 * self.case.base_mva / (trafo.sn_mva * trafo.parallel)
+        leakage = leakage_impedance(trafo.vk_percent, trafo.vkr_percent)
+        r = leakage.real * to_case_base
+        x = leakage.imag * to_case_base
         if not (trafo.pfe_kw or trafo.i0_percent):
-            self.branches.append((f, t, r, x, ratio, shift, -1))
+            self.add_branch(hv_node, lv_node, r=r, x=x, ratio=ratio, shift=shift)
             return
-        g = trafo.pfe_kw / 1000 / trafo.sn_mva
-        b = math.sqrt(max((trafo.i0_percent / 100) ** 2 - g**2, 0))
-        middle = self.new_node(t)
-        self.branches += [(f, middle, r / 2, x / 2, ratio, shift, -1), (middle, t, r / 2, x / 2, 1, 0, -1)]
-        self.shunts.append((middle, g / own_base, 0, b / own_base, 1))
+        middle = self.new_node(lv_node)
+        self.add_branch(hv_node, middle, r=r / 2, x=x / 2, ratio=ratio, shift=shift)
+        self.add_branch(middle, lv_node, r=r / 2, x=x / 2)
+        magnetising = magnetising_admittance(trafo)
+        g = magnetising.real / to_case_base
+        b = -magnetising.imag / to_case_base
+        self.shunts.add(node=middle, g=g, b_capacitive=0, b_inductive=b, is_loss=True)
 
-    def add_unit(self, unit: Dg) -> tuple[Any, ...]:
-        terminal = bus = self.node[unit.bus]
+    def add_unit(self, unit: Dg) -> None:
+        bus = self.node[unit.bus]
+        terminal = bus
         if unit.is_coupled:
-            terminal, z_base = self.new_node(bus), self.z_base[unit.bus]
-            self.branches.append((terminal, bus, unit.r_ohm / z_base, unit.x_ohm / z_base, 1, 0, -1))
-        shared = self.case.q_droop_voltage == "shared"
-        return unit_row(terminal, self.node[self.case.reference_bus] if shared else terminal, unit, self.case)
+            terminal = self.new_node(bus)
+            z_base = self.z_base[unit.bus]
+            self.add_branch(terminal, bus, r=unit.r_ohm / z_base, x=unit.x_ohm / z_base)
+        sense_node = terminal
+        if self.case.q_droop_voltage == "shared":
+            sense_node = self.node[self.case.reference_bus]
+        add_unit(self.units, unit, terminal, sense_node, self.case)
+
+    def add_devices(self) -> None:
+        base_mva = self.case.base_mva
+        for load in self.case.load:
+            add_load(self.loads, load, self.node[load.bus], base_mva)
+        for shunt in self.case.shunt:
+            add_shunt(self.shunts, shunt, self.node[shunt.bus], base_mva)
+        for sgen in self.case.sgen:
+            self.sgens.add(node=self.node[sgen.bus], p=sgen.p_mw / base_mva, q=sgen.q_mvar / base_mva)
+        for load in self.case.impedance_load:
+            z_base = self.z_base[load.bus]
+            self.impedance_loads.add(node=self.node[load.bus], r=load.r_ohm / z_base, x=load.x_ohm / z_base)

@@ -11,28 +11,49 @@ from .errors import listing
 from .model import TABLES, Case, Device, Dg, ImpedanceLoad, Line, Trafo
 from .topology import closed_branches, fused, groups
 
-Place = Callable[[str, Any], str]
+Place = Callable[[str, Any], str]  # names where a table's row was written; with no row, the case itself
+ROUNDING = 1e-9  # numbers that differ by less than this share are the same
+FURTHEST_RATING = 2  # a winding rated this many times above or below its bus's voltage is an error in the data
 
 
 def problems(case: Case, place: Place | None = None) -> list[str]:
-    """Everything that is wrong with a case. ``place`` names the origin of a table's row."""
-    place = place or (lambda table, row: f"{case.name}: {table} {row.id}" if row else case.name)
+    """Find everything that is wrong with a case.
+
+    Args:
+        case: The case, with each cell already in its range.
+        place: Names the origin of a table's row. By default, the case's name with the table and the row's id.
+
+    Returns:
+        One message for each problem, naming its place and cause. It is empty for a valid case.
+    """
+
+    def by_id(table: str, row: Any) -> str:
+        return f"{case.name}: {table} {row.id}" if row else case.name
+
+    place = place or by_id
     found = []
     for table in TABLES:
         for row in getattr(case, table):
             found += [f"{place(table, row)}{fault}" for fault in _row_faults(case, row)]
-    if case.reference_bus not in case.vn_kv:
-        if all(unit.bus != case.reference_bus for unit in case.dg):  # else the unit's row has said so
-            found.append(f"{place('', None)}: reference_bus: unknown bus {case.reference_bus!r}")
-        faults = _control_faults(case)
-    else:
-        faults = (*_stranded(case), *_control_faults(case), *_three_phase_faults(case))
-    return found + [f"{place('', None)}: {fault}" for fault in faults]
+    found += [f"{place('', None)}: {fault}" for fault in _case_faults(case)]
+    return found
+
+
+def _case_faults(case: Case) -> Iterator[str]:
+    if case.reference_bus in case.vn_kv:
+        yield from _stranded(case)
+        yield from _control_faults(case)
+        yield from _three_phase_faults(case)
+        return
+    if all(unit.bus != case.reference_bus for unit in case.dg):  # else the unit's row has said so
+        yield f"reference_bus: unknown bus {case.reference_bus!r}"
+    yield from _control_faults(case)
 
 
 def _row_faults(case: Case, row: Any) -> Iterator[str]:
     for column in ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus"):
-        if (bus := getattr(row, column, None)) is not None and bus not in case.vn_kv:
+        bus = getattr(row, column, None)
+        if bus is not None and bus not in case.vn_kv:
             yield f", column {column}: unknown bus {bus!r}"
     if isinstance(row, Line | Trafo) and row.ends[0] == row.ends[1] and not row.open_end:
         yield f": both ends are at bus {row.ends[0]!r}"
@@ -49,9 +70,10 @@ def _row_faults(case: Case, row: Any) -> Iterator[str]:
 
 
 def _line_faults(case: Case, line: Line) -> Iterator[str]:
-    a, b = (case.vn_kv.get(end) for end in line.ends)
-    if a and b and not line.open_end and not math.isclose(a, b, rel_tol=1e-9):
-        yield f": it joins buses of {a:g} kV and {b:g} kV; only a trafo can do that"
+    from_kv = case.vn_kv.get(line.from_bus)
+    to_kv = case.vn_kv.get(line.to_bus)
+    if from_kv and to_kv and not line.open_end and not math.isclose(from_kv, to_kv, rel_tol=ROUNDING):
+        yield f": it joins buses of {from_kv:g} kV and {to_kv:g} kV; only a trafo can do that"
     if case.phases == 1:
         return
     if line.is_switch or line.open_end or line.g_us:
@@ -59,70 +81,96 @@ def _line_faults(case: Case, line: Line) -> Iterator[str]:
         return
     size = len(line.phases)
     for column in ("r_matrix_ohm", "x_matrix_ohm", "c_matrix_nf"):
-        if (matrix := getattr(line, column)) is None:
+        matrix = getattr(line, column)
+        if matrix is None:
             continue
         if len(matrix) != size or any(len(cells) != size for cells in matrix):
             yield f", column {column}: phases '{line.phases}' need a {size} by {size} matrix"
             return
-        if not np.allclose(matrix, np.transpose(matrix), rtol=1e-9, atol=0):
+        if not np.allclose(matrix, np.transpose(matrix), rtol=ROUNDING, atol=0):
             yield f", column {column}: the matrix must be symmetric"
-    r, x, _ = line.phase_matrices()
-    if np.linalg.matrix_rank(r + 1j * x) < size:
+    r_ohm, x_ohm, _ = line.phase_matrices()
+    if np.linalg.matrix_rank(r_ohm + 1j * x_ohm) < size:
         yield ": its phase impedance matrix is singular"
-    elif np.linalg.eigvalsh(r).min() < -1e-9 * abs(r).max():
+    elif np.linalg.eigvalsh(r_ohm).min() < -ROUNDING * abs(r_ohm).max():
         yield ": its resistance matrix is not positive semi-definite, so the line would generate power"
 
 
 def _trafo_faults(case: Case, trafo: Trafo) -> Iterator[str]:
-    for side, bus, rated in (("hv", trafo.hv_bus, trafo.vn_hv_kv), ("lv", trafo.lv_bus, trafo.vn_lv_kv)):
-        if side != trafo.open_end and not 0.5 < rated / case.vn_kv.get(bus, rated) < 2:
-            yield f", column vn_{side}_kv: a winding of {rated:g} kV is at bus {bus!r}, of {case.vn_kv[bus]:g} kV"
+    for side, bus, rated_kv in (("hv", trafo.hv_bus, trafo.vn_hv_kv), ("lv", trafo.lv_bus, trafo.vn_lv_kv)):
+        bus_kv = case.vn_kv.get(bus, rated_kv)
+        if side != trafo.open_end and not 1 / FURTHEST_RATING < rated_kv / bus_kv < FURTHEST_RATING:
+            yield f", column vn_{side}_kv: a winding of {rated_kv:g} kV is at bus {bus!r}, of {bus_kv:g} kV"
     if not trafo.vk_percent or trafo.vkr_percent > abs(trafo.vk_percent):
         yield ", column vk_percent: it must not be zero or smaller than vkr_percent"
-    if trafo.tap_pos is not None and trafo.tap_pos != trafo.tap_neutral:
-        if trafo.tap_side is None:
-            yield ", column tap_side: the tap is off neutral, so say which side it is on: 'hv' or 'lv'"
-        if trafo.tap_changer_type == "Ideal" and trafo.tap_step_percent and trafo.tap_step_degree:
-            yield ": an Ideal tap changer takes tap_step_percent or tap_step_degree, not both"
-        elif abs((trafo.tap_pos - trafo.tap_neutral) * trafo.tap_step_percent) >= 100:
-            yield ", column tap_pos: the tap changes the voltage by 100 % or more"
+    if trafo.tap_pos is None or trafo.tap_pos == trafo.tap_neutral:
+        return
+    if trafo.tap_side is None:
+        yield ", column tap_side: the tap is off neutral, so say which side it is on: 'hv' or 'lv'"
+    if trafo.tap_changer_type == "Ideal" and trafo.tap_step_percent and trafo.tap_step_degree:
+        yield ": an Ideal tap changer takes tap_step_percent or tap_step_degree, not both"
+    elif abs((trafo.tap_pos - trafo.tap_neutral) * trafo.tap_step_percent) >= 100:
+        yield ", column tap_pos: the tap changes the voltage by 100 % or more"
 
 
 def _unit_faults(unit: Dg) -> Iterator[str]:
-    for low, high in (("min_p_mw", "max_p_mw"), ("min_q_mvar", "max_q_mvar")):
-        a, b = getattr(unit, low), getattr(unit, high)
-        if a > b or a == math.inf or b == -math.inf:
-            yield f": contradictory limits: {low} is {a:g} and {high} is {b:g}"
+    for low_column, high_column in (("min_p_mw", "max_p_mw"), ("min_q_mvar", "max_q_mvar")):
+        low = getattr(unit, low_column)
+        high = getattr(unit, high_column)
+        if low > high or low == math.inf or high == -math.inf:
+            yield f": contradictory limits: {low_column} is {low:g} and {high_column} is {high:g}"
     if unit.law != "inductive" and 0 in (unit.mp_pu, unit.nq_pu):
         yield f": a gain of 0 is defined under the inductive law only, not the {unit.law} law"
 
 
 def _stranded(case: Case) -> Iterator[str]:
     island = groups(case.vn_kv, closed_branches(case))
-    if lost := [bus for bus in island if island[bus] != island[case.reference_bus]]:
+    lost = [bus for bus in island if island[bus] != island[case.reference_bus]]
+    if lost:
         yield f"stranded bus {listing(lost)}: no line in service leads to reference bus {case.reference_bus!r}"
 
 
 def _control_faults(case: Case) -> Iterator[str]:
-    def responds(unit: Dg, to_frequency: bool) -> bool:
-        p_moves, q_moves = unit.min_p_mw != unit.max_p_mw, unit.min_q_mvar != unit.max_q_mvar
-        own, other = (p_moves, q_moves) if to_frequency else (q_moves, p_moves)
-        moves = {"inductive": own, "resistive": other, "complex": own or other}[unit.law]
-        return moves and math.isfinite(unit.mp_pu if to_frequency else unit.nq_pu)
-
-    for quantity, gain in (("frequency", "mp"), ("voltage", "nq")):
-        if not any(responds(unit, quantity == "frequency") for unit in case.dg):
-            yield f"no unit can set the {quantity}: a dg needs a finite {gain} gain and room between its limits"
-    if len(holders := [unit for unit in case.dg if unit.mp_pu == 0]) > 1:
+    if not any(_answers_frequency(unit) for unit in case.dg):
+        yield "no unit can set the frequency: a dg needs a finite mp gain and room between its limits"
+    if not any(_answers_voltage(unit) for unit in case.dg):
+        yield "no unit can set the voltage: a dg needs a finite nq gain and room between its limits"
+    holders = [unit for unit in case.dg if unit.mp_pu == 0]
+    if len(holders) > 1:
         yield f"{_named(holders)} all hold the frequency (mp = 0), so their shares of P are undetermined"
-    node, at_node = fused(case), defaultdict(list)
-    for k, unit in enumerate(case.dg):
-        if unit.nq_pu == 0:
-            own = ("terminal", k) if unit.is_coupled else node.get(unit.bus, unit.bus)
-            at_node["shared" if case.q_droop_voltage == "shared" else own].append(unit)
-    for holders in at_node.values():
+    for holders in _holders_of_each_voltage(case):
         if len(holders) > 1:
             yield f"{_named(holders)} all hold one voltage (nq = 0), so their shares of Q are undetermined"
+
+
+def _answers_frequency(unit: Dg) -> bool:
+    """Whether a change of frequency changes an output that is free to move."""
+    p_answers = unit.law != "resistive" and unit.min_p_mw != unit.max_p_mw
+    q_answers = unit.law != "inductive" and unit.min_q_mvar != unit.max_q_mvar
+    return math.isfinite(unit.mp_pu) and (p_answers or q_answers)
+
+
+def _answers_voltage(unit: Dg) -> bool:
+    """Whether a change of voltage changes an output that is free to move."""
+    p_answers = unit.law != "inductive" and unit.min_p_mw != unit.max_p_mw
+    q_answers = unit.law != "resistive" and unit.min_q_mvar != unit.max_q_mvar
+    return math.isfinite(unit.nq_pu) and (p_answers or q_answers)
+
+
+def _holders_of_each_voltage(case: Case) -> list[list[Dg]]:
+    """The units with nq = 0, grouped by the voltage that they read."""
+    node = fused(case)
+    holders = defaultdict(list)
+    for position, unit in enumerate(case.dg):
+        if unit.nq_pu != 0:
+            continue
+        if case.q_droop_voltage == "shared":
+            holders["shared"].append(unit)
+        elif unit.is_coupled:
+            holders["terminal", position].append(unit)
+        else:
+            holders[node.get(unit.bus, unit.bus)].append(unit)
+    return list(holders.values())
 
 
 def _named(units: list[Dg]) -> str:
@@ -136,15 +184,20 @@ def _three_phase_faults(case: Case) -> Iterator[str]:
         yield "transformers are not modelled in a three-phase case"
     if case.q_droop_voltage == "shared":
         yield "the shared voltage model is not defined for a three-phase case"
-    links = (((line.from_bus, p), (line.to_bus, p)) for line in case.line for p in line.phases)
+    links = []
+    for line in case.line:
+        links += [((line.from_bus, phase), (line.to_bus, phase)) for phase in line.phases]
     conductor = groups(case.terminals, links)
     if any((case.reference_bus, phase) not in conductor for phase in "abc"):
         yield f"reference bus {case.reference_bus!r} must have all three phases"
         return
-    if lost := [f"{bus}.{p}" for (bus, p), k in conductor.items() if k != conductor[case.reference_bus, p]]:
+    lost = [
+        f"{bus}.{phase}" for bus, phase in conductor if conductor[bus, phase] != conductor[case.reference_bus, phase]
+    ]
+    if lost:
         yield f"stranded phase {listing(lost)}: no conductor of that phase leads to the reference bus"
     for table in ("load", "impedance_load", "sgen", "shunt", "dg"):
         for row in getattr(case, table):
-            absent = [p for p in getattr(row, "phases", "abc") if (row.bus, p) not in conductor]
+            absent = [phase for phase in getattr(row, "phases", "abc") if (row.bus, phase) not in conductor]
             if absent and row.bus in case.vn_kv:
                 yield f"{table} {row.id} needs phase {listing(absent)}, which no line brings to bus {row.bus!r}"

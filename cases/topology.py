@@ -60,7 +60,7 @@ def flat_start(case: Case) -> dict[Id, complex]:
     crossings = defaultdict(list)
     for trafo in case.trafo:
         if not trafo.open_end:
-            shift = math.radians(trafo.windings()[2])
+            shift = math.radians(trafo.windings().shift_degree)
             hv_zone = zone_of[trafo.hv_bus]
             lv_zone = zone_of[trafo.lv_bus]
             crossings[hv_zone].append((lv_zone, -shift))

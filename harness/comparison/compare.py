@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,112 +12,202 @@ from ...cases.point import BY_BUS, BY_UNIT, OperatingPoint
 from .rows import UNITS, Limits, Row, bus_name, unit_names
 
 OVERALL = ("f_hz", "loss_mw", "loss_mvar")
+ABSENT = -1  # the position of a row that a result lacks
+ZERO_DEGREES = 1e-9  # an angle below this is the usual reference, 0
 
 
 @dataclass(frozen=True)
 class Aligned:
-    """A result in its case's order, with NaN where a row is missing."""
+    """A result in its case's order, with NaN where a row is missing.
+
+    Attributes:
+        point: The result, reordered.
+        missing: The elements of the case for which it has no row.
+        unmatched: Its rows that match nothing in the case, or stand twice.
+    """
 
     point: OperatingPoint
-    missing: frozenset[str]  # elements
-    unmatched: tuple[str, ...]  # rows that match nothing in the case, or stand twice
+    missing: frozenset[str]
+    unmatched: tuple[str, ...]
 
     def gives(self, quantity: str) -> bool:
+        """Whether the result has any value of this quantity."""
         value = getattr(self.point, quantity)
         return value is not None and np.size(value) > 0
 
 
+@dataclass(frozen=True)
+class _Matching:
+    """For each row of the case, its position in the result or ``ABSENT``; and the positions left over."""
+
+    positions: np.ndarray
+    left_over: list[int]
+
+    def reordered(self, column: np.ndarray) -> np.ndarray:
+        """A column of the result, in the case's order. One that was not given at all stays empty."""
+        if not len(column):
+            return column
+        is_given = (self.positions != ABSENT) & (self.positions < len(column))
+        ordered = np.full(len(self.positions), np.nan)
+        ordered[is_given] = np.asarray(column)[self.positions[is_given]]
+        return ordered
+
+    def absent(self, names: Sequence[str]) -> list[str]:
+        """Of the names of the case's rows, those that the result lacks."""
+        return [name for name, position in zip(names, self.positions, strict=True) if position == ABSENT]
+
+
 def align(case: Case, point: OperatingPoint) -> Aligned:
-    """Buses are matched by id. So are units that give the case's ids; others by bus, and then in order."""
-    bus_rows, unmatched = _match(
-        [(str(bus), phase) for bus, phase in case.terminals], [(str(bus), phase) for bus, phase in point.terminals]
+    """Put a result in its case's order.
+
+    Buses are matched by id. So are units that give the case's ids; others by bus, and then in order.
+
+    Returns:
+        The reordered result, with the names of the rows that it lacks and of those that match nothing.
+    """
+    buses = _match(
+        wanted=[(str(bus), phase) for bus, phase in case.terminals],
+        given=[(str(bus), phase) for bus, phase in point.terminals],
     )
-    unit_rows, extra_units = _match(*_unit_keys(case, point))
-    columns = {
-        name: np.append(values, np.nan)[np.where(rows < len(values), rows, -1)]
-        if len(values := getattr(point, name))
-        else values
-        for names, rows in ((BY_BUS, bus_rows), (BY_UNIT, unit_rows))
-        for name in names
-    }
-    missing = [bus_name(case.terminals[k]) for k in np.flatnonzero(bus_rows < 0) if point.terminals]
-    missing += [name for name, row in zip(unit_names(case), unit_rows, strict=True) if row < 0 and point.dg_bus]
-    unknown = [bus_name(point.terminals[k]) for k in unmatched] + [
-        f"dg row {k + 1}" + f" at bus {point.dg_bus[k]}" * (point.dg_bus[k] is not None) for k in extra_units
-    ]
-    ordered = replace(point, terminals=case.terminals, dg_bus=tuple(unit.bus for unit in case.dg), dg_id=(), **columns)
-    return Aligned(ordered, frozenset(missing), tuple(unknown))
+    units = _match_units(case, point)
+    ordered = replace(
+        point,
+        terminals=case.terminals,
+        vm_pu=buses.reordered(point.vm_pu),
+        va_degree=buses.reordered(point.va_degree),
+        dg_bus=tuple(unit.bus for unit in case.dg),
+        dg_id=(),
+        p_mw=units.reordered(point.p_mw),
+        q_mvar=units.reordered(point.q_mvar),
+    )
+    missing = []
+    if point.terminals:
+        missing += buses.absent([bus_name(terminal) for terminal in case.terminals])
+    if point.dg_bus:
+        missing += units.absent(unit_names(case))
+    unmatched = [bus_name(point.terminals[k]) for k in buses.left_over]
+    unmatched += [_unit_row_name(point, k) for k in units.left_over]
+    return Aligned(ordered, frozenset(missing), tuple(unmatched))
 
 
-def _unit_keys(case: Case, point: OperatingPoint) -> tuple[list, list]:
-    """Ids that do not fit the case are the result's own numbering, and are not used."""
-    bus_of = {str(unit.id): str(unit.bus) for unit in case.dg}
-    named = list(zip(map(str, point.dg_id), point.dg_bus, strict=False))
-    if (
-        named
-        and len(named) == len(point.dg_bus)
-        and all(x in bus_of and (bus is None or str(bus) == bus_of[x]) for x, bus in named)
-    ):
-        return [str(unit.id) for unit in case.dg], [x for x, _ in named]
+def _unit_row_name(point: OperatingPoint, position: int) -> str:
+    bus = point.dg_bus[position]
+    if bus is None:
+        return f"dg row {position + 1}"
+    return f"dg row {position + 1} at bus {bus}"
+
+
+def _match_units(case: Case, point: OperatingPoint) -> _Matching:
+    if _has_the_cases_unit_ids(case, point):
+        ids = point.dg_id[: len(point.dg_bus)]
+        return _match([str(unit.id) for unit in case.dg], [str(unit_id) for unit_id in ids])
     if all(bus is None for bus in point.dg_bus):
-        return list(range(len(case.dg))), list(range(len(point.dg_bus)))
-    return [str(unit.bus) for unit in case.dg], list(map(str, point.dg_bus))
+        return _match(range(len(case.dg)), range(len(point.dg_bus)))
+    return _match([str(unit.bus) for unit in case.dg], [str(bus) for bus in point.dg_bus])
 
 
-def _match(wanted: list, given: list) -> tuple[np.ndarray, list[int]]:
-    positions = defaultdict(list)
-    for k, key in enumerate(given):
-        positions[key].append(k)
-    rows = np.array([positions[key].pop(0) if positions[key] else -1 for key in wanted], dtype=int)
-    return rows, sorted(k for rest in positions.values() for k in rest)
+def _has_the_cases_unit_ids(case: Case, point: OperatingPoint) -> bool:
+    """Ids that do not fit the case are the result's own numbering, and are not used."""
+    if not point.dg_bus or len(point.dg_id) < len(point.dg_bus):
+        return False
+    bus_of = {str(unit.id): str(unit.bus) for unit in case.dg}
+    for unit_id, bus in zip(point.dg_id, point.dg_bus, strict=False):
+        if str(unit_id) not in bus_of:
+            return False
+        if bus is not None and str(bus) != bus_of[str(unit_id)]:
+            return False
+    return True
+
+
+def _match(wanted: Sequence[Hashable], given: Sequence[Hashable]) -> _Matching:
+    """Pair equal keys. Several rows with one key are paired in their order."""
+    unused = defaultdict(list)
+    for position, key in enumerate(given):
+        unused[key].append(position)
+    positions = np.full(len(wanted), ABSENT)
+    for row, key in enumerate(wanted):
+        if unused[key]:
+            positions[row] = unused[key].pop(0)
+    left_over = []
+    for rest in unused.values():
+        left_over += rest
+    return _Matching(positions, sorted(left_over))
 
 
 def turned_to(case: Case, point: OperatingPoint, target: OperatingPoint) -> OperatingPoint:
     """The point at the target's angle reference. The median turn is used, so one bad angle blames no other."""
+    if not len(point.va_degree):
+        return point
     reference = [bus for bus, _ in case.terminals].index(case.reference_bus)
-    if not len(point.va_degree) or abs(point.va_degree[reference]) + abs(target.va_degree[reference]) < 1e-9:
+    if abs(point.va_degree[reference]) + abs(target.va_degree[reference]) < ZERO_DEGREES:
         return point
     offsets = point.va_degree - target.va_degree
-    if not len(offsets := offsets[np.isfinite(offsets)]):
+    offsets = offsets[np.isfinite(offsets)]
+    if not len(offsets):
         return point
-    turn = offsets[0] + np.median((offsets - offsets[0] + 180) % 360 - 180)
-    return replace(point, va_degree=(point.va_degree - turn + 180) % 360 - 180)
+    turn = offsets[0] + np.median(_wrapped(offsets - offsets[0]))
+    return replace(point, va_degree=_wrapped(point.va_degree - turn))
+
+
+def _wrapped(degrees: np.ndarray) -> np.ndarray:
+    """The same angles between −180 and 180 degrees."""
+    return (degrees + 180) % 360 - 180
 
 
 def values(case: Case, point: OperatingPoint) -> dict[tuple[str, str], float]:
     """Every number that an aligned point gives, by quantity and element."""
-    elements = {q: map(bus_name, case.terminals) for q in BY_BUS} | {q: unit_names(case) for q in BY_UNIT}
-    found = {
-        (quantity, element): value
-        for quantity, names in elements.items()
-        for element, value in zip(names, getattr(point, quantity).tolist(), strict=False)
-    }
-    found |= {(quantity, "system"): value for quantity in OVERALL if (value := getattr(point, quantity)) is not None}
+    found = {}
+    for quantity in BY_BUS:
+        for terminal, value in zip(case.terminals, getattr(point, quantity).tolist(), strict=False):
+            found[quantity, bus_name(terminal)] = value
+    for quantity in BY_UNIT:
+        for name, value in zip(unit_names(case), getattr(point, quantity).tolist(), strict=False):
+            found[quantity, name] = value
+    for quantity in OVERALL:
+        if getattr(point, quantity) is not None:
+            found[quantity, "system"] = getattr(point, quantity)
     if case.phases == 3 and len(point.vm_pu) and len(point.va_degree):
-        found |= {("unbalance_percent", f"bus {bus}"): value for bus, value in unbalance(point).items()}
+        for bus, percent in unbalance(point).items():
+            found["unbalance_percent", f"bus {bus}"] = percent
     return found
 
 
 def unbalance(point: OperatingPoint) -> dict[Id, float]:
     """Negative- over positive-sequence voltage, in percent, at each bus that has all three phases."""
-    phases = defaultdict(list)
+    voltages = defaultdict(list)
     for (bus, phase), v in zip(point.terminals, point.voltage.tolist(), strict=True):
-        phases[bus].append((v / PHASE_TURN[phase], v * PHASE_TURN[phase]))
-    sums = {bus: np.abs(np.sum(parts, axis=0)) for bus, parts in phases.items() if len(parts) == 3}
-    return {
-        bus: float(100 * negative / positive) if positive else math.nan for bus, (positive, negative) in sums.items()
-    }
+        voltages[bus].append((phase, v))
+    percent = {}
+    for bus, phases in voltages.items():
+        if len(phases) == 3:
+            positive = np.abs(sum(v / PHASE_TURN[phase] for phase, v in phases))
+            negative = np.abs(sum(v * PHASE_TURN[phase] for phase, v in phases))
+            percent[bus] = float(100 * negative / positive) if positive else math.nan
+    return percent
 
 
 def compare(check: str, case: Case, point: OperatingPoint, reference: OperatingPoint, limits: Limits) -> list[Row]:
-    """A row for each number that the aligned ``point`` gives."""
+    """Compare two points of one case, both in its order and at one angle reference.
+
+    Args:
+        check: The name that the rows carry, such as the reference tool's.
+        case: The microgrid.
+        point: The result to be judged.
+        reference: What it should be.
+        limits: The tolerance on each quantity.
+
+    Returns:
+        A row for each number that both give.
+    """
     expected = values(case, reference)
-    return [
-        Row(check, quantity, element, UNITS[quantity], value, expected[quantity, element], limits[quantity])
-        for (quantity, element), value in values(case, point).items()
-        if (quantity, element) in expected
-    ]
+    rows = []
+    for (quantity, element), value in values(case, point).items():
+        if (quantity, element) in expected:
+            right = expected[quantity, element]
+            rows.append(Row(check, quantity, element, UNITS[quantity], value, right, limits[quantity]))
+    return rows
 
 
 def worst_share(rows: list[Row]) -> float:
+    """The largest share of its tolerance that any row uses. It is infinite if there are no rows."""
     return max((row.share for row in rows), default=math.inf)

@@ -6,23 +6,28 @@ or the limit that holds it. With the outputs as unknowns, a gain of zero needs n
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from ...cases.model import Case
-from ...cases.per_unit import Units
+from ...cases.per_unit_tables import Units
 from ...cases.point import OperatingPoint
 from .power_balance import Balance, Balanced, Slopes
 
-FREE, AT_MAX, AT_MIN = 0, 1, -1
+# The state of an output: it follows its droop law, or stands at a limit.
+FREE = 0
+AT_MAX = 1
+AT_MIN = -1
 HIGHEST_W = 2.0  # far above nominal, growing reactances give solutions that no microgrid has
+OUTPUT_STEP_WEIGHT = 1000  # an output's step, as a share of the load, counts for this many times less than a voltage's
 
 
-class Laws(NamedTuple):
-    """Each output's law, P's then Q's: push = by_w (w0 − w) + by_v (v0 − V) − by_s (S − S0), zero if free."""
+@dataclass(frozen=True)
+class Laws:
+    """The law of each output, every P and then every Q: by_w (w0 − w) + by_v (v0 − V) − by_s (S − S0) = 0."""
 
     by_w: np.ndarray
     by_v: np.ndarray
@@ -35,26 +40,49 @@ class Laws(NamedTuple):
 
     @classmethod
     def of(cls, dg: Units) -> "Laws":
-        holds = np.array([dg.mp == 0, dg.nq == 0])
-        by_w, by_v = (dg.weights[:, k] / np.where(holds[k], 1, gain) for k, gain in enumerate((dg.mp, dg.nq)))
-        pairs = by_w, by_v, 1.0 - holds, (dg.w0, dg.w0), (dg.v0, dg.v0), (dg.p0, dg.q0)
-        return cls(*map(np.concatenate, (*pairs, (dg.p_min, dg.q_min), (dg.p_max, dg.q_max))))
+        """The units' laws. With a gain of zero the output drops out, and w = w0 or V = v0 is left."""
+        holds_w = dg.mp == 0
+        holds_v = dg.nq == 0
+        return cls(
+            by_w=np.concatenate(dg.weights[:, 0] / np.where(holds_w, 1, dg.mp)),
+            by_v=np.concatenate(dg.weights[:, 1] / np.where(holds_v, 1, dg.nq)),
+            by_s=np.where(np.concatenate([holds_w, holds_v]), 0.0, 1.0),
+            w0=np.tile(dg.w0, 2),
+            v0=np.tile(dg.v0, 2),
+            s0=np.concatenate([dg.p0, dg.q0]),
+            low=np.concatenate([dg.p_min, dg.q_min]),
+            high=np.concatenate([dg.p_max, dg.q_max]),
+        )
 
-    def push(self, vm: np.ndarray, w: float, s: np.ndarray) -> np.ndarray:
+    def error(self, vm: np.ndarray, w: float, s: np.ndarray) -> np.ndarray:
+        """The left side of each law: how much more it asks than the output ``s``."""
         return self.by_w * (self.w0 - w) + self.by_v * (self.v0 - vm) - self.by_s * (s - self.s0)
 
 
 class System:
+    """The equations of one case. ``x`` is the vector of unknowns, and ``held`` the state of each output.
+
+    Attributes:
+        n: The number of nodes.
+        angles, magnitudes, w, outputs: Where each kind of unknown stands in ``x``.
+        scale: The total load, in pu.
+    """
+
     def __init__(self, case: Case) -> None:
-        self.balance = balance = _balance(case)
-        self.laws = Laws.of(balance.dg)
-        self.n = n = len(balance.v_start)
+        self.balance = _balance(case)
+        dg = self.balance.dg
+        self.laws = Laws.of(dg)
         self.scale = case.total_load_mva / case.base_mva
-        self.angles, self.magnitudes, self.w, self.outputs = slice(0, n), slice(n, 2 * n), 2 * n, slice(2 * n + 1, None)
-        self._injects_in = np.concatenate([balance.dg.node, n + balance.dg.node])
-        self._reads = n + np.tile(balance.dg.sense_node, 2)
+        self.n = n = len(self.balance.v_start)
+        self.angles = slice(0, n)
+        self.magnitudes = slice(n, 2 * n)
+        self.w = 2 * n
+        self.outputs = slice(2 * n + 1, None)
+        self._balance_row = np.concatenate([dg.node, n + dg.node])  # the equation that each output enters
+        self._sensed = n + np.tile(dg.sense_node, 2)  # the unknown that each output's law reads
 
     def flat_start(self) -> np.ndarray:
+        """Every voltage and the frequency at 1 pu, and each output at its set point."""
         outputs = np.clip(self.laws.s0, self.laws.low, self.laws.high)
         return np.concatenate([np.angle(self.balance.v_start), np.ones(self.n + 1), outputs])
 
@@ -62,53 +90,78 @@ class System:
         return x[self.magnitudes] * np.exp(1j * x[self.angles])
 
     def is_physical(self, x: np.ndarray) -> bool:
-        return bool(np.isfinite(x).all() and x[self.n : self.w + 1].min() > 0 and x[self.w] < HIGHEST_W)
+        return bool(np.isfinite(x).all() and x[self.magnitudes].min() > 0 and 0 < x[self.w] < HIGHEST_W)
 
-    def push(self, x: np.ndarray) -> np.ndarray:
-        return self.laws.push(x[self._reads], x[self.w], x[self.outputs])
+    def law_error(self, x: np.ndarray) -> np.ndarray:
+        """How much more each output's law asks than the output is."""
+        return self.laws.error(x[self._sensed], x[self.w], x[self.outputs])
 
     def saturated(self, x: np.ndarray) -> np.ndarray:
         """Which outputs the droop laws, taken at ``x``, drive to a limit."""
-        wish = x[self.outputs] + self.push(x)
-        return np.where(wish > self.laws.high, AT_MAX, np.where(wish < self.laws.low, AT_MIN, FREE))
+        asked = x[self.outputs] + self.law_error(x)
+        return np.select([asked > self.laws.high, asked < self.laws.low], [AT_MAX, AT_MIN], FREE)
 
     def residual(self, x: np.ndarray, held: np.ndarray) -> np.ndarray:
+        """The P balances, the Q balances, the reference angle, and each output's law or limit."""
         needed = self.balance.needed(self.voltage(x), x[self.w])
         mismatch = np.concatenate([np.real(needed), np.imag(needed)])
-        mismatch -= np.bincount(self._injects_in, x[self.outputs], 2 * self.n)
+        mismatch -= np.bincount(self._balance_row, x[self.outputs], 2 * self.n)
         limit = np.where(held == AT_MAX, self.laws.high, self.laws.low)
-        units = np.where(held == FREE, self.push(x), limit - x[self.outputs])
+        units = np.where(held == FREE, self.law_error(x), limit - x[self.outputs])
         return np.concatenate([mismatch, [x[self.balance.reference]], units])
 
     def slopes(self, x: np.ndarray) -> Slopes:
+        """The part of the Jacobian that depends on ``x``. It serves for any set of held outputs."""
         return self.balance.slopes(self.voltage(x), x[self.w])
 
     def jacobian(self, slopes: Slopes, held: np.ndarray) -> csc_array:
-        n, w, free, laws = self.n, self.w, held == FREE, self.laws
-        row, column, by_angle, by_magnitude, by_frequency = slopes
-        output = w + 1 + np.arange(len(held))
-        blocks = [
-            (row, column, np.real(by_angle)),
-            (row, n + column, np.real(by_magnitude)),
-            (n + row, column, np.imag(by_angle)),
-            (n + row, n + column, np.imag(by_magnitude)),
-            (np.arange(2 * n), np.full(2 * n, w), np.concatenate([np.real(by_frequency), np.imag(by_frequency)])),
-            (self._injects_in, output, -np.ones(len(held))),
-            ([w], [self.balance.reference], [1.0]),
-            (output, np.full(len(held), w), -laws.by_w * free),
-            (output, self._reads, -laws.by_v * free),
-            (output, output, -np.where(free, laws.by_s, 1.0)),
-        ]
-        rows, columns, values = (np.concatenate(part) for part in zip(*blocks, strict=True))
-        return csc_array((values, (rows, columns)), shape=(output[-1] + 1,) * 2)
+        """The derivative of ``residual``."""
+        n = self.n
+        is_free = held == FREE
+        output = self.w + 1 + np.arange(len(held))  # each output's column, and its law's row
+        by_frequency = np.concatenate([np.real(slopes.by_frequency), np.imag(slopes.by_frequency)])
+        matrix = _Triplets()
+        matrix.add(slopes.row, slopes.column, np.real(slopes.by_angle))  # dP/dθ
+        matrix.add(slopes.row, n + slopes.column, np.real(slopes.by_magnitude))  # dP/dV
+        matrix.add(n + slopes.row, slopes.column, np.imag(slopes.by_angle))  # dQ/dθ
+        matrix.add(n + slopes.row, n + slopes.column, np.imag(slopes.by_magnitude))  # dQ/dV
+        matrix.add(np.arange(2 * n), self.w, by_frequency)  # dP/dw and dQ/dw
+        matrix.add(self._balance_row, output, -1.0)  # each output feeds its node
+        matrix.add(self.w, self.balance.reference, 1.0)  # the reference angle
+        matrix.add(output, self.w, -self.laws.by_w * is_free)  # each law by frequency,
+        matrix.add(output, self._sensed, -self.laws.by_v * is_free)  # by voltage,
+        matrix.add(output, output, -np.where(is_free, self.laws.by_s, 1.0))  # and by its output
+        return matrix.square(output[-1] + 1)
 
     def step_size(self, step: np.ndarray) -> float:
         """The largest change, with outputs as a share of the load: small gains hide an error in the rest."""
-        return float(max(abs(step[: self.w + 1]).max(), abs(step[self.outputs]).max() / self.scale / 1000))
+        of_network = abs(step[: self.w + 1]).max()
+        of_outputs = abs(step[self.outputs]).max() / self.scale / OUTPUT_STEP_WEIGHT
+        return float(max(of_network, of_outputs))
 
     def point(self, x: np.ndarray, residuals: Sequence[float]) -> OperatingPoint:
+        """The converged result at ``x``."""
         p, q = x[self.outputs].reshape(2, -1)
         return self.balance.point(self.voltage(x), x[self.w], p + 1j * q, residuals)
+
+
+class _Triplets:
+    """The entries of a sparse matrix. A single row, column or value stands for all the entries added with it."""
+
+    def __init__(self) -> None:
+        self.rows: list[np.ndarray] = []
+        self.columns: list[np.ndarray] = []
+        self.values: list[np.ndarray] = []
+
+    def add(self, rows: np.ndarray | int, columns: np.ndarray | int, values: np.ndarray | float) -> None:
+        count = max(np.size(rows), np.size(columns))
+        self.rows.append(np.full(count, rows))
+        self.columns.append(np.full(count, columns))
+        self.values.append(np.full(count, values))
+
+    def square(self, size: int) -> csc_array:
+        places = (np.concatenate(self.rows), np.concatenate(self.columns))
+        return csc_array((np.concatenate(self.values), places), shape=(size, size))
 
 
 def newton_step(jacobian: csc_array, residual: np.ndarray) -> np.ndarray:

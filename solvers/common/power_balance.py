@@ -5,7 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...cases.per_unit import PerUnit, Units
+from ...cases.per_unit import PerUnit
+from ...cases.per_unit_tables import Units
 from ...cases.point import OperatingPoint
 
 
@@ -20,6 +21,14 @@ class Slopes(NamedTuple):
 
 
 class Balance(Protocol):
+    """A network as the Jacobian methods see it: complex voltages in, complex powers out.
+
+    Attributes:
+        v_start: The flat start of each node.
+        reference: The node whose angle is held at 0.
+        dg: The units, with their nodes in this numbering.
+    """
+
     v_start: np.ndarray
     reference: int
     dg: Units
@@ -28,14 +37,23 @@ class Balance(Protocol):
         """The complex power that droop units must supply at each node to hold the voltages ``v``."""
         ...
 
-    def slopes(self, v: np.ndarray, w: float) -> Slopes: ...
+    def slopes(self, v: np.ndarray, w: float) -> Slopes:
+        """The derivatives of ``needed``."""
+        ...
 
-    def point(self, v: np.ndarray, w: float, s: np.ndarray, residuals: Sequence[float]) -> OperatingPoint: ...
+    def point(self, v: np.ndarray, w: float, s: np.ndarray, residuals: Sequence[float]) -> OperatingPoint:
+        """The converged result for the voltages ``v`` and the units' outputs ``s``."""
+        ...
 
 
 class Balanced:
+    """The ``Balance`` of a balanced network."""
+
     def __init__(self, pu: PerUnit) -> None:
-        self.pu, self.v_start, self.reference, self.dg = pu, pu.v_start, pu.reference_node, pu.dg
+        self.pu = pu
+        self.v_start = pu.v_start
+        self.reference = pu.reference_node
+        self.dg = pu.dg
 
     def point(self, v: np.ndarray, w: float, s: np.ndarray, residuals: Sequence[float]) -> OperatingPoint:
         return self.pu.operating_point(v, w, s, residuals)
@@ -48,22 +66,28 @@ class Balanced:
         return self._leaving(self.pu.branch_current(v, w)) + self.pu.shunt_admittance(w) * v
 
     def _leaving(self, flow: np.ndarray) -> np.ndarray:
+        """The current that leaves each node, given the current through each branch."""
         branch = self.pu.branch
         return self.pu.at_nodes(branch.from_node, flow / branch.tap.conj()) - self.pu.at_nodes(branch.to_node, flow)
 
     def slopes(self, v: np.ndarray, w: float) -> Slopes:
-        pu, vm, nodes = self.pu, abs(v), np.arange(len(v))
+        pu = self.pu
+        vm = abs(v)
+        nodes = np.arange(len(v))
+        # S_i is the sum over k of V_i conj(Y_ik V_k). Each term changes with V_k, and their sum with V_i.
         y = pu.admittance(w).tocoo()
-        mutual = v[y.row] * np.conj(y.data * v[y.col])
-        own = v * self._current(v, w).conj()
-        load_by_v, load_by_w = (pu.at_nodes(pu.load.node, x) for x in pu.load.slopes(vm[pu.load.node], w))
+        terms = v[y.row] * np.conj(y.data * v[y.col])
+        sums = v * self._current(v, w).conj()
+        load_by_v, load_by_w = pu.load.slopes(vm[pu.load.node], w)
 
         flow_by_w = -1j * pu.branch.x * pu.branch_current(v, w) / (pu.branch.r + 1j * pu.branch.x * w)
-        ground_by_w = sum(pu.at_nodes(x.node, x.slope(w)) for x in (pu.shunt, pu.impedance_load))
+        shunt_by_w = pu.at_nodes(pu.shunt.node, pu.shunt.slope(w))
+        shunt_by_w += pu.at_nodes(pu.impedance_load.node, pu.impedance_load.slope(w))
+        current_by_w = self._leaving(flow_by_w) + shunt_by_w * v
         return Slopes(
             row=np.concatenate([y.row, nodes]),
             column=np.concatenate([y.col, nodes]),
-            by_angle=1j * np.concatenate([-mutual, own]),
-            by_magnitude=np.concatenate([mutual / vm[y.col], own / vm + load_by_v]),
-            by_frequency=v * np.conj(self._leaving(flow_by_w) + ground_by_w * v) + load_by_w,
+            by_angle=1j * np.concatenate([-terms, sums]),
+            by_magnitude=np.concatenate([terms / vm[y.col], sums / vm + pu.at_nodes(pu.load.node, load_by_v)]),
+            by_frequency=v * np.conj(current_by_w) + pu.at_nodes(pu.load.node, load_by_w),
         )

@@ -1,23 +1,30 @@
-"""Newton's method on the whole model, balanced or three-phase. This is droopcheck's own yardstick."""
+"""Newton's method on the whole model, balanced or three-phase. This is droopcheck's own yardstick.
+
+An array called ``held`` says of each output (every unit's P, then every unit's Q) whether it follows its droop
+law (``FREE``) or stands at a limit (``AT_MAX``, ``AT_MIN``).
+"""
 
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...cases.features import features
+from ...cases.features import FEATURES
 from ...cases.model import Case
 from ...cases.point import OperatingPoint, not_converged
 from ..common.newton_system import AT_MAX, AT_MIN, FREE, System, newton_step
 from ..interface import solver
 
+TOLERANCE = 1e-9
 LONGEST_STEP = 0.3  # in pu of voltage or frequency
-ROUNDING = 1e-10
-STAGES = 8
+MOST_HALVINGS = 12  # of one step
+ROUNDING = 1e-10  # an output may pass its limit by this share of the load
+STAGES = 8  # in which the limits are moved in
 
 
-class _End(NamedTuple):
+@dataclass(frozen=True)
+class _Outcome:
     """Where an iteration ended. ``failure`` is empty at a solution."""
 
     x: np.ndarray
@@ -26,117 +33,160 @@ class _End(NamedTuple):
     failure: str = ""
 
 
+@dataclass(frozen=True)
+class _Step:
+    """A Newton step with these outputs held. ``violation`` is the sum by which they are out of place after it."""
+
+    change: np.ndarray
+    held: np.ndarray
+    violation: float
+    is_settled: bool
+
+
 @solver()
-def newton(case: Case, tolerance: float = 1e-9, max_iterations: int = 50) -> OperatingPoint:
-    """Newton's method with an analytic sparse Jacobian, step control and limits."""
+def newton(case: Case, tolerance: float = TOLERANCE, max_iterations: int = 50) -> OperatingPoint:
+    """Newton's method with an analytic sparse Jacobian, step control and limits.
+
+    Args:
+        case: The microgrid.
+        tolerance: It stops when no voltage, angle or frequency changes by more than this, in pu.
+        max_iterations: The most that one attempt may take.
+
+    Returns:
+        The solution, or a point whose status is "no-convergence" and whose message says why.
+    """
     system = System(case)
-    end = _iterate(system, system.flat_start(), tolerance, max_iterations)
+    outcome = _iterate(system, system.flat_start(), tolerance, max_iterations)
     # With every P or every Q at a limit, there can be several solutions, and a flat start may lead to none.
-    is_doubtful = end.failure or (end.held != FREE).reshape(2, -1).all(axis=1).any()
-    if is_doubtful and "limits" in features(case):
-        again = _closing_in(case, tolerance, max_iterations)
-        end = end if again.failure else again._replace(residuals=end.residuals + again.residuals)
-    return _point(system, end)
+    p_is_held, q_is_held = (outcome.held != FREE).reshape(2, -1)
+    is_doubtful = outcome.failure or p_is_held.all() or q_is_held.all()
+    if is_doubtful and FEATURES["limits"].is_used(case):
+        second = _with_limits_moved_in(case, tolerance, max_iterations)
+        if not second.failure:
+            outcome = replace(second, residuals=outcome.residuals + second.residuals)
+    return _point(system, outcome)
 
 
 def solve_from(system: System, x: np.ndarray, max_iterations: int) -> OperatingPoint:
-    """The solution that Newton's method reaches from ``x``."""
-    return _point(system, _iterate(system, x, 1e-9, max_iterations))
+    """The solution that Newton's method reaches from the unknowns ``x``, or no-convergence."""
+    return _point(system, _iterate(system, x, TOLERANCE, max_iterations))
 
 
-def _point(system: System, end: _End) -> OperatingPoint:
-    return not_converged(end.failure, end.residuals) if end.failure else system.point(end.x, end.residuals)
+def _point(system: System, outcome: _Outcome) -> OperatingPoint:
+    if outcome.failure:
+        return not_converged(outcome.failure, outcome.residuals)
+    return system.point(outcome.x, outcome.residuals)
 
 
-def _iterate(system: System, x: np.ndarray, tolerance: float, max_iterations: int) -> _End:
-    held, residuals = np.full(len(system.laws.s0), FREE), []
+def _iterate(system: System, x: np.ndarray, tolerance: float, max_iterations: int) -> _Outcome:
+    held = np.full(len(system.laws.s0), FREE)
+    residuals = []
     for _ in range(max_iterations):
-        step, held, is_settled = _limited_step(system, x, held)
-        if not np.isfinite(step).all():
-            return _End(x, held, residuals, "the Jacobian is singular")
-        is_last = is_settled and system.step_size(step) < tolerance
-        length = 1.0 if is_last else _step_length(system, x, step, held)
-        x = x + step * length
+        step = _step_within_limits(system, x, held)
+        held = step.held
+        if not np.isfinite(step.change).all():
+            return _Outcome(x, held, residuals, "the Jacobian is singular")
+        is_last = step.is_settled and system.step_size(step.change) < tolerance
+        length = 1.0 if is_last else _step_length(system, x, step)
+        x = x + step.change * length
         residuals.append(abs(system.residual(x, held)).max())
         if is_last:
-            return _End(x, held, residuals)
+            return _Outcome(x, held, residuals)
         if not length:
-            return _End(x, held, residuals, "no step lessens the mismatch")
-    return _End(x, held, residuals, f"no solution within {max_iterations} iterations")
+            return _Outcome(x, held, residuals, "no step lessens the mismatch")
+    return _Outcome(x, held, residuals, f"no solution within {max_iterations} iterations")
 
 
-def _closing_in(case: Case, tolerance: float, max_iterations: int) -> _End:
+def _with_limits_moved_in(case: Case, tolerance: float, max_iterations: int) -> _Outcome:
     """Solve without limits, then move the limits in by stages: the solution that normal operation leads to."""
     system = System(case)
     laws = system.laws
-    system.laws = laws._replace(low=np.full_like(laws.low, -np.inf), high=np.full_like(laws.high, np.inf))
-    end = _iterate(system, system.flat_start(), tolerance, max_iterations)
-    free, residuals = end.x[system.outputs], end.residuals
-    beyond = free - np.clip(free, laws.low, laws.high)
-    for slack in np.linspace(1, 0, STAGES + 1)[1:]:
-        if end.failure:
+    system.laws = replace(laws, low=np.full_like(laws.low, -np.inf), high=np.full_like(laws.high, np.inf))
+    outcome = _iterate(system, system.flat_start(), tolerance, max_iterations)
+    residuals = outcome.residuals
+    unlimited = outcome.x[system.outputs]
+    beyond = unlimited - np.clip(unlimited, laws.low, laws.high)
+    for share_left in np.linspace(1, 0, STAGES + 1)[1:]:
+        if outcome.failure:
             break
-        system.laws = laws._replace(
-            low=laws.low + slack * np.minimum(beyond, 0), high=laws.high + slack * np.maximum(beyond, 0)
-        )
-        end = _iterate(system, end.x, tolerance, max_iterations)
-        residuals = residuals + end.residuals
-    return end._replace(residuals=residuals)
+        low = laws.low + share_left * np.minimum(beyond, 0)
+        high = laws.high + share_left * np.maximum(beyond, 0)
+        system.laws = replace(laws, low=low, high=high)
+        outcome = _iterate(system, outcome.x, tolerance, max_iterations)
+        residuals = residuals + outcome.residuals
+    return replace(outcome, residuals=residuals)
 
 
-def _limited_step(system: System, x: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+def _step_within_limits(system: System, x: np.ndarray, held: np.ndarray) -> _Step:
     """The Newton step, with the limits settled on the linear model before it is taken.
 
-    It searches, from the present set of held outputs, for one in which no free output passes a limit
-    and no held one is pushed back inside. If it finds none, it returns the step that came nearest.
+    It searches, from the present set of held outputs, for one in which no free output passes a limit and no
+    held one has a law that points back inside. If it finds none, it returns the step that came nearest.
     """
-    slopes, seen, tried, pending = system.slopes(x), set(), [], deque([held])
-    while pending and len(seen) < 10 + 4 * len(held):
+    slopes = system.slopes(x)
+    most_tries = 10 + 4 * len(held)
+    tried: dict[bytes, _Step] = {}
+    pending = deque([held])
+    while pending and len(tried) < most_tries:
         held = pending.popleft()
-        if held.tobytes() in seen:
+        if held.tobytes() in tried:
             continue
-        seen.add(held.tobytes())
-        step = newton_step(system.jacobian(slopes, held), system.residual(x, held))
-        wanted, excess = _wanted(system, x + step, held)
-        if (wanted == held).all() and system.is_physical(x + step):
-            return step, held, True
-        tried.append((excess.sum() if system.is_physical(x + step) else np.inf, step, held))
-        first, *others = _moves(held, wanted, excess)
-        pending.appendleft(first)
-        pending += others
-    _, step, held = min(tried, key=lambda attempt: attempt[0])
-    return step, held, False
+        change = newton_step(system.jacobian(slopes, held), system.residual(x, held))
+        violation = _violations(system, x + change, held)
+        wanted = _corrected(system, x + change, held, violation)
+        is_physical = system.is_physical(x + change)
+        if is_physical and (wanted == held).all():
+            return _Step(change, held, violation=0, is_settled=True)
+        total = violation.sum() if is_physical else np.inf
+        tried[held.tobytes()] = _Step(change, held, total, is_settled=False)
+        pending.appendleft(wanted)  # every change at once is usually right
+        pending += _smaller_changes(held, wanted, violation)
+    return min(tried.values(), key=lambda step: step.violation)
 
 
-def _wanted(system: System, x: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each output belongs at ``x``, and by how much it is out of place."""
-    s, laws, slack = x[system.outputs], system.laws, ROUNDING * system.scale
-    outside = np.maximum(s - laws.high, laws.low - s)
-    inward = -held * system.push(x) * (laws.low < laws.high)
-    excess = np.nan_to_num(np.maximum(np.where(held == FREE, outside, inward) - slack, 0))
-    return np.where(excess > 0, np.where(held != FREE, FREE, np.where(s > laws.high, AT_MAX, AT_MIN)), held), excess
+def _violations(system: System, x: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """How far each free output is beyond a limit at ``x``, and how far each held one's law points back inside."""
+    laws = system.laws
+    outputs = x[system.outputs]
+    beyond_limit = np.maximum(outputs - laws.high, laws.low - outputs)
+    has_room = laws.low < laws.high
+    back_inside = -held * system.law_error(x) * has_room
+    violation = np.where(held == FREE, beyond_limit, back_inside)
+    return np.nan_to_num(np.maximum(violation - ROUNDING * system.scale, 0))
 
 
-def _moves(held: np.ndarray, wanted: np.ndarray, excess: np.ndarray) -> Iterator[np.ndarray]:
-    """Every change at once, which is usually right; failing that, one at a time, worst first; then swaps."""
-    yield wanted
-    index = np.arange(len(held))
-    for k in np.argsort(-excess)[: np.count_nonzero(excess)]:
-        yield np.where(index == k, wanted, held)
+def _corrected(system: System, x: np.ndarray, held: np.ndarray, violation: np.ndarray) -> np.ndarray:
+    """``held``, with each output that is out of place let go, or held at the limit that it has passed."""
+    limit_passed = np.where(x[system.outputs] > system.laws.high, AT_MAX, AT_MIN)
+    switched = np.where(held == FREE, limit_passed, FREE)
+    return np.where(violation > 0, switched, held)
+
+
+def _smaller_changes(held: np.ndarray, wanted: np.ndarray, violation: np.ndarray) -> Iterator[np.ndarray]:
+    """Other sets of held outputs to try: one change at a time, worst first, and then swaps."""
+    for k in np.argsort(-violation)[: np.count_nonzero(violation)]:
+        changed = held.copy()
+        changed[k] = wanted[k]
+        yield changed
     # Holding the last free P or Q leaves nothing to balance the grid, so another must be let go in its place.
-    for k in np.flatnonzero((held == FREE) & (excess > 0)):
-        for other in np.flatnonzero((held != FREE) & (index // (len(held) // 2) == k // (len(held) // 2))):
-            yield np.where(index == k, wanted, np.where(index == other, FREE, held))
+    is_q = np.arange(len(held)) >= len(held) // 2
+    for k in np.flatnonzero((held == FREE) & (violation > 0)):
+        for other in np.flatnonzero((held != FREE) & (is_q == is_q[k])):
+            swapped = held.copy()
+            swapped[k] = wanted[k]
+            swapped[other] = FREE
+            yield swapped
 
 
-def _step_length(system: System, x: np.ndarray, step: np.ndarray, held: np.ndarray) -> float:
-    """Halve a step that leaves the physical region or makes the mismatch much worse."""
-    length = min(1.0, LONGEST_STEP / max(abs(step[system.n : system.w + 1]).max(), ROUNDING))
+def _step_length(system: System, x: np.ndarray, step: _Step) -> float:
+    """Halve a step that leaves the physical region or makes the mismatch much worse. It is 0 if none will do."""
+    largest = max(abs(step.change[system.magnitudes]).max(), abs(step.change[system.w]), ROUNDING)
+    length = min(1.0, LONGEST_STEP / largest)
     # The mismatch may rise for a step: across a small impedance a good step can leave a large one.
-    allowed = max(np.linalg.norm(system.residual(x, held)), system.scale)
-    for _ in range(12):
-        trial = x + length * step
-        if system.is_physical(trial) and np.linalg.norm(system.residual(trial, held)) <= allowed:
+    allowed = max(np.linalg.norm(system.residual(x, step.held)), system.scale)
+    for _ in range(MOST_HALVINGS):
+        trial = x + length * step.change
+        if system.is_physical(trial) and np.linalg.norm(system.residual(trial, step.held)) <= allowed:
             return length
         length /= 2
     return 0.0
