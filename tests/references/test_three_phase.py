@@ -26,7 +26,9 @@ TWO = ENDS | {"phases": "ac", "r_matrix_ohm": [[1, 0.2], [0.2, 3]], "x_matrix_oh
 
 
 def each(cases):
-    return pytest.mark.parametrize("case", cases, ids=lambda case: case.name)
+    """One test for each case. All but the first are slow."""
+    marked = [cases[0], *(pytest.param(case, marks=pytest.mark.slow) for case in cases[1:])]
+    return pytest.mark.parametrize("case", marked, ids=lambda case: case.name)
 
 
 def with_line(line, **changes):

@@ -30,12 +30,14 @@ def grid(bus, vm_pu=1.0):
 
 
 def refusal(source):
+    """The message with which ``load_case`` refuses a case."""
     with pytest.raises(InputError) as caught:
         load_case(source)
     return str(caught.value)
 
 
 def offences(case, point):
+    """The certificate's rows that fail at the default tolerances."""
     return [row for row in certify(case, point, Tolerances().limits(case)) if row.fails]
 
 
@@ -60,7 +62,8 @@ def random_case(seed, phases=1):
     """A 10 kV microgrid of about 1 MW as a dict, with a random mix of the model's features."""
     rng = random.Random(seed)
     size = rng.randint(3, 9)
-    lines, carried = [], {0: "abc"}
+    lines = []
+    carried = {0: "abc"}
     for bus in range(1, size):
         parent = rng.randrange(bus)
         lines.append({"from_bus": parent, "to_bus": bus} | _line(rng))
@@ -130,7 +133,9 @@ def _devices(rng, carried, phases):
 
 def _units(rng, buses, document):
     """The first has no limits and finite gains, so that nearly every draw has a solution."""
-    law, units, per_mw = rng.choice(("inductive", "inductive", "resistive", "complex")), [], document["base_mva"]
+    law = rng.choice(("inductive", "inductive", "resistive", "complex"))
+    per_mw = document["base_mva"]
+    units = []
     for k in range(rng.randint(1, 4)):
         unit = {"bus": rng.choice(buses), "law": law, "p0_mw": rng.uniform(0, 0.3), "q0_mvar": rng.uniform(0, 0.1)}
         unit |= {"mp_pu": per_mw * 10 ** rng.uniform(-3, -1.3), "nq_pu": per_mw * 10 ** rng.uniform(-2.5, -1)}
@@ -162,15 +167,19 @@ def _add_balanced_features(rng, document, size):
         trafo |= {"tap_side": rng.choice(("hv", "lv")), "tap_pos": rng.randint(-2, 2)}
         ideal = {"tap_changer_type": "Ideal", "tap_step_degree": 0.5}
         trafo |= rng.choice(({"tap_step_percent": 1.5}, {"tap_step_percent": 1.5, "tap_step_degree": 40}, ideal))
-        idle = [trafo | {"open_end": rng.choice(("hv", "lv")), "pfe_kw": 1, "i0_percent": 1}] * (rng.random() < 0.3)
-        document |= {"trafo": [trafo, *idle], "bus": [{"id": "LV", "vn_kv": 0.4}]}
+        idle = trafo | {"open_end": rng.choice(("hv", "lv")), "pfe_kw": 1, "i0_percent": 1}
+        document |= {"trafo": [trafo], "bus": [{"id": "LV", "vn_kv": 0.4}]}
+        if rng.random() < 0.3:
+            document["trafo"].append(idle)
         document["load"].append({"bus": "LV", "p_mw": 0.2, "q_mvar": 0.08})
         if rng.random() < 0.5:
             document["dg"].append(document["dg"][0] | {"bus": "LV", "r_ohm": 0, "x_ohm": rng.choice((0, 0.01))})
 
 
 def tightly_limited(seed):
-    rng, document = random.Random(seed), random_case(seed)
+    """A random case in which every unit has limits close to its share of the load."""
+    rng = random.Random(seed)
+    document = random_case(seed)
     share = 1 / len(document["dg"])
     for unit in document["dg"]:
         unit |= {"max_p_mw": rng.uniform(0.8, 2) * share, "min_p_mw": rng.uniform(0, 0.6) * share}
