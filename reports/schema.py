@@ -1,7 +1,8 @@
 """The records of ``results.json``, typed, so that pyright catches a wrong key.
 
 The harness builds them and the reports read them. They are plain dictionaries, and none is changed once it is built.
-JSON has no NaN or infinity, so a number that is not finite is saved as None.
+JSON has no NaN or infinity, so a number that is not finite is saved as None. A key that release 1 did not write is
+``NotRequired``, so that its files still open.
 """
 
 from typing import Any, Literal, NotRequired, TypedDict, TypeGuard
@@ -62,6 +63,28 @@ class PointRecord(TypedDict):
     loss_mvar: NotRequired[float | None]
 
 
+Equation = Literal["p_balance", "q_balance", "p_law", "q_law", "p_limit", "q_limit"]
+
+
+class BrokenEquation(TypedDict):
+    """An equation of the model that a result does not satisfy."""
+
+    equation: Equation
+    element: str
+    residual: float
+    unit: str
+
+
+class Suspect(TypedDict):
+    """One number of the case that, at its implied value, makes the result a solution. None is an infinite limit."""
+
+    table: str
+    id: Id
+    column: str
+    given: float | None
+    implied: float | None
+
+
 class JudgementRecord(TypedDict):
     """The verdict on one result, and its evidence. ``check --json`` prints this."""
 
@@ -73,6 +96,11 @@ class JudgementRecord(TypedDict):
     not_checked: list[str]
     worst_share: float | None
     rows: list[RowRecord]
+    broken: NotRequired[list[BrokenEquation]]
+    suspects: NotRequired[list[Suspect]]
+    balance: NotRequired[str]
+    checked: NotRequired[str]
+    not_ruled_out: NotRequired[list[str]]
 
 
 class JudgedAnswer(JudgementRecord):
@@ -115,6 +143,8 @@ class SolverRecord(TypedDict):
     model: str | None
     accuracy: float
     is_seeded: bool
+    supports: NotRequired[list[str]]  # the opt-in features that it names
+    not_covered: NotRequired[list[str]]  # the features that no passing case exercised
 
 
 class PublishedRecord(TypedDict):
@@ -145,6 +175,29 @@ class ReferenceRecord(TypedDict):
     published: list[PublishedRecord]
 
 
+class BranchRecord(TypedDict):
+    table: Literal["line", "trafo"]
+    id: Id
+    from_bus: Id
+    to_bus: Id
+    is_open: bool
+
+
+class DeviceRecord(TypedDict):
+    table: str  # "dg", "load", "shunt" and so on
+    id: Id
+    bus: Id
+
+
+class NetworkRecord(TypedDict):
+    """What is joined to what, for the one-line diagram."""
+
+    reference_bus: Id
+    buses: list[Id]
+    branches: list[BranchRecord]
+    devices: list[DeviceRecord]
+
+
 class CaseRecord(TypedDict):
     name: str
     title: str
@@ -162,6 +215,10 @@ class CaseRecord(TypedDict):
     limits: dict[str, float]  # the tolerance of each quantity, in its own unit
     no_solution: str
     references: list[ReferenceRecord]
+    group: NotRequired[str]  # its heading in the verdict matrix
+    is_feature_case: NotRequired[bool]
+    network: NotRequired[NetworkRecord | None]  # None where it is too large to draw
+    stability: NotRequired[str]
 
 
 class TolerancesRecord(TypedDict):

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ...cases.point import OperatingPoint, finite
-from ...reports.schema import JudgementRecord, RowRecord, Verdict
+from ...reports.schema import BrokenEquation, JudgementRecord, RowRecord, Suspect, Verdict
 from ..comparison.rows import Row
 
 if TYPE_CHECKING:
@@ -30,6 +30,11 @@ class Judgement:
         causes: The ids of the mistakes that are shown to explain a failure.
         advice: What to change: a sentence for each cause or, with no cause, what is known.
         notes: How the result was read.
+        broken: The equations that a failing result breaks, worst first.
+        suspects: Single numbers of the case that, at their implied value, make the result a solution; best first.
+        balance: Generation minus load minus losses, in one line.
+        checked: For a thin or rounded result, what was checked.
+        not_ruled_out: The ids of the mistakes that such a result could hold and still pass.
     """
 
     verdict: Verdict
@@ -41,6 +46,11 @@ class Judgement:
     causes: Sequence[str] = ()
     advice: Sequence[str] = ()
     notes: Sequence[str] = ()
+    broken: list[BrokenEquation] = field(default_factory=list)
+    suspects: list[Suspect] = field(default_factory=list)
+    balance: str = ""
+    checked: str = ""
+    not_ruled_out: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Judgement {self.verdict}: {len(self.offending)} of {len(self.rows)} rows offend>"
@@ -72,4 +82,9 @@ class Judgement:
             not_checked=list(self.not_checked),
             worst_share=finite(self.worst_share),
             rows=[row.to_dict() for row in self.rows],
+            broken=list(self.broken),
+            suspects=list(self.suspects),
+            balance=self.balance,
+            checked=self.checked,
+            not_ruled_out=list(self.not_ruled_out),
         )
