@@ -24,6 +24,7 @@ LARGEST_DRAWN = 1e12
 OUTPUT_SYMBOLS = {"f_hz": "f", "p_mw": "P", "q_mvar": "Q", "loss_mw": "P loss", "loss_mvar": "Q loss"}
 UNITS_DRAWN = 12  # with more, only the worst is drawn
 LONG_HISTORY = 60  # iterations; a longer history gets a logarithmic axis
+FEW_CASES = 12  # a run of more spends no time on figures that show next to nothing
 Points = Sequence[tuple[Any, float | None]]
 
 
@@ -32,7 +33,11 @@ def case_figures(results: Results) -> list[list[FigureRecord]]:
     if not has_verdicts(results):
         return []
     by_case = []
-    for number, row in enumerate(verdicts.matrix(results), 1):
+    matrix = verdicts.matrix(results)
+    for number, row in enumerate(matrix, 1):
+        if len(matrix) > FEW_CASES and _is_uneventful(row):
+            by_case.append([])
+            continue
         figures = [
             _voltage_profile(row.case, row.cells),
             _voltage_errors(row.case, row.cells),
@@ -42,6 +47,11 @@ def case_figures(results: Results) -> list[list[FigureRecord]]:
         ]
         by_case.append([_named(figure, number, row.case) for figure in figures if _has_data(figure)])
     return by_case
+
+
+def _is_uneventful(row: verdicts.MatrixRow) -> bool:
+    """Whether this is a feature case, of a few buses, on which nothing fails."""
+    return row.case.get("is_feature_case", False) and not any(cell["fails_run"] for cell in row.cells)
 
 
 def _has_data(figure: FigureRecord) -> bool:

@@ -1,5 +1,8 @@
 """The report as one page that needs nothing else."""
 
+import base64
+import gzip
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from . import text, verdicts
+from .diagram import one_line_diagram
 from .schema import CaseRecord, Cell, FigureRecord, Results, RowRecord, has_verdicts
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -51,7 +55,7 @@ def html_page(results: Results, case_figures: Sequence[Sequence[FigureRecord]], 
         matrix=matrix,
         case_figures=case_figures,
         svg={name: Markup(drawing) for name, drawing in svg.items()},  # matplotlib has escaped its text
-        rows=rows_by_case,
+        packed_rows=_packed(rows_by_case),
         style=Markup((TEMPLATES / "style.css").read_text(encoding="utf-8")),
         script=Markup((TEMPLATES / "page.js").read_text(encoding="utf-8")),
     )
@@ -68,11 +72,14 @@ def _environment() -> Environment:
     )
     environment.filters["show"] = text.show
     environment.filters["change_texts"] = verdicts.change_texts
+    environment.filters["equation_values"] = verdicts.equation_values
+    environment.filters["suspect_values"] = verdicts.suspect_values
     environment.globals.update(
         text=text,
         verdicts=verdicts,
         SYMBOLS=SYMBOLS,
         QUANTITY_HEADINGS=QUANTITY_HEADINGS,
+        one_line_diagram=one_line_diagram,
         worst_row=_worst_row,
         model_gap=_model_gap,
     )
@@ -96,6 +103,12 @@ def _rows_for_script(cell: Cell) -> list[str]:
         fields = [*verdicts.row_texts(row), row["outcome"]]
         lines.append("\t".join(field.replace("\t", " ") for field in fields))
     return lines
+
+
+def _packed(rows: list[list[list[str]]]) -> str:
+    """The rows as gzipped JSON in base 64, a fifth of their size as text."""
+    compressed = gzip.compress(json.dumps(rows).encode(), compresslevel=6, mtime=0)
+    return base64.b64encode(compressed).decode()
 
 
 def _worst_row(case: CaseRecord, cell: Cell, quantity: str) -> RowRecord | None:

@@ -1,11 +1,12 @@
 """JUnit XML: a test for each solver and case. It shows a failure whenever the command's exit status does."""
 
+from collections.abc import Iterable
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from . import verdicts
 from .schema import Cell, Change, Results, RunResults, has_verdicts
-from .text import clean
+from .text import clean, show
 
 ROWS_SHOWN = 50
 COUNTED_TAGS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
@@ -23,6 +24,7 @@ def junit_xml(results: Results) -> bytes:
     for element in (root, *root):
         for attribute, tag in COUNTED_TAGS.items():
             element.set(attribute, str(len(element.findall(f".//{tag}"))))
+    del root.attrib["skipped"]  # Jenkins' xUnit schema allows it on a suite alone
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
 
@@ -58,7 +60,7 @@ def _add_headline(root: Element, results: Results) -> None:
 
 def _add_cell(suite: Element, name: str, cell: Cell, change: Change | None) -> None:
     seconds = cell["seconds"] or 0
-    test = SubElement(suite, "testcase", classname=clean(cell["solver"]), name=name, time=f"{seconds:.4f}")
+    test = SubElement(suite, "testcase", classname=clean(cell["solver"]), name=name, time=f"{seconds:.3f}")
     if cell["fails_run"]:
         _add_failure(test, cell, change)
     elif cell["verdict"] != "pass":
@@ -74,11 +76,22 @@ def _add_failure(test: Element, cell: Cell, change: Change | None) -> None:
     if change and verdict in ("pass", "unsupported"):  # it fails only against the baseline
         message = f"{change['change']}: {change['detail']}"
 
-    lines = verdicts.explanation(cell)
+    lines = verdicts.findings(cell)
+    broken = cell.get("broken", [])[:ROWS_SHOWN]
+    if broken:
+        lines.append(_tabbed(verdicts.EQUATION_COLUMNS))
+        lines += [_tabbed(verdicts.equation_values(equation)) for equation in broken]
+    if cell.get("balance"):
+        lines.append(clean(cell.get("balance")))
     rows = verdicts.failing_rows(cell)[:ROWS_SHOWN]
     if rows:
-        lines.append("\t".join(verdicts.ROW_COLUMNS))
-        lines += ["\t".join(verdicts.row_texts(row)) for row in rows]
+        lines.append(_tabbed(verdicts.ROW_COLUMNS))
+        lines += [_tabbed(verdicts.row_texts(row)) for row in rows]
+    lines += verdicts.remarks(cell)
 
     tag = "error" if verdict in ("error", "timeout") else "failure"
     SubElement(test, tag, type=verdict, message=clean(message)).text = "\n".join(lines)
+
+
+def _tabbed(values: Iterable[object]) -> str:
+    return "\t".join(map(show, values))

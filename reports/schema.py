@@ -216,6 +216,7 @@ class CaseRecord(TypedDict):
     no_solution: str
     references: list[ReferenceRecord]
     group: NotRequired[str]  # its heading in the verdict matrix
+    group_rank: NotRequired[int]  # the place of that group among the others
     is_feature_case: NotRequired[bool]
     network: NotRequired[NetworkRecord | None]  # None where it is too large to draw
     stability: NotRequired[str]

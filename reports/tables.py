@@ -10,6 +10,7 @@ from .schema import Results, RunResults, has_verdicts
 from .text import clean, slug
 
 CELL_COLUMNS = ("solver", "case", "verdict", "fails_run", "worst_share", "accuracy", "model", "iterations", "seconds")
+BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads UTF-8 in a legacy code page
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -57,6 +58,7 @@ def _rows_csv(run: RunResults) -> str:
 
 def _csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
+    text.write(BYTE_ORDER_MARK)
     writer = csv.writer(text)
     writer.writerow(map(csv_cell, columns))
     for row in rows:

@@ -1,6 +1,6 @@
 """The summary on a terminal: the verdicts, then only what is wrong, worst first."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from rich import box
@@ -9,11 +9,22 @@ from rich.table import Table
 from rich.text import Text
 
 from . import verdicts
-from .schema import Cell, JudgementRecord, Results, RunResults, SectionRecord, TableRecord, Verdict, has_verdicts
+from .schema import (
+    Cell,
+    JudgementRecord,
+    Results,
+    RowRecord,
+    RunResults,
+    SectionRecord,
+    TableRecord,
+    Verdict,
+    has_verdicts,
+)
 from .text import clean, numeric_columns, show, split_remarks
 
 CELLS_SHOWN = 8
 ROWS_SHOWN = 6
+SOLVERS_SHOWN = 4
 TABLE_ROWS_SHOWN = 60
 OUTPUT_LINES_SHOWN = 8
 OUTPUT_WIDTH = 300
@@ -63,17 +74,31 @@ def print_table(console: Console, columns: Sequence[str], rows: Iterable[Sequenc
 
 
 def print_details(console: Console, result: JudgementRecord, most: int = ROWS_SHOWN) -> None:
-    """Show the worst of a result's failing rows, and its diagnosis."""
+    """Show a result's diagnosis, where it breaks the equations, and its worst rows: at ``most`` so many of each."""
+    for line in verdicts.findings(result):
+        console.print(line, soft_wrap=True)
+    broken = result.get("broken", [])
+    if broken:
+        console.print()
+        print_table(console, verdicts.EQUATION_COLUMNS, map(verdicts.equation_values, broken[:most]))
+        _print_rest(console, len(broken) - most, "equations")
+    if result.get("balance"):
+        console.print(clean(result.get("balance")), soft_wrap=True)
     rows = verdicts.failing_rows(result)
     if rows:
-        texts = [verdicts.row_texts(row) for row in rows[:most]]
-        columns: list[str] = list(verdicts.ROW_COLUMNS)
-        if any(text[-1] for text in texts):
-            columns.append("note")
-        print_table(console, columns, [text[: len(columns)] for text in texts])
+        console.print()
+        _print_rows(console, rows[:most])
         _print_rest(console, len(rows) - most, "rows")
-    for line in verdicts.explanation(result):
+    for line in verdicts.remarks(result):
         console.print(line, soft_wrap=True)
+
+
+def _print_rows(console: Console, rows: Sequence[RowRecord]) -> None:
+    texts = [verdicts.row_texts(row) for row in rows]
+    columns: list[str] = list(verdicts.ROW_COLUMNS)
+    if any(text[-1] for text in texts):
+        columns.append("note")
+    print_table(console, columns, [text[: len(columns)] for text in texts])
 
 
 def _as_text(value: Any) -> Text:
@@ -113,6 +138,7 @@ def _print_run(console: Console, run: RunResults) -> None:
         _print_failure(console, cell)
     _print_rest(console, len(failing) - CELLS_SHOWN, "failing results")
     _print_changes(console, run)
+    _print_not_covered(console, run)
 
 
 def _matrix_fits(console: Console, run: RunResults) -> bool:
@@ -123,11 +149,8 @@ def _matrix_fits(console: Console, run: RunResults) -> bool:
 
 
 def _print_matrix_in_words(console: Console, run: RunResults) -> None:
-    rows = []
-    for row in verdicts.matrix(run):
-        rows.append([verdicts.case_label(row.case), *map(_word, row.cells)])
     names = [solver["name"] for solver in run["solvers"]]
-    print_table(console, ["case", *names], rows)
+    print_table(console, ["case", *names], _matrix_rows(run, _word))
     if any(cell["reason"] for cell in run["cells"]):
         console.print("* expected by the baseline", style="dim")
     for solver in run["solvers"]:
@@ -137,17 +160,23 @@ def _print_matrix_in_words(console: Console, run: RunResults) -> None:
 
 def _print_matrix_in_letters(console: Console, run: RunResults) -> None:
     """One letter for each verdict under numbered solvers, and then a key to both."""
-    rows = []
-    for row in verdicts.matrix(run):
-        rows.append([verdicts.case_label(row.case), *map(_letter, row.cells)])
     numbers = [str(number) for number in range(1, len(run["solvers"]) + 1)]
-    print_table(console, ["case", *numbers], rows)
+    print_table(console, ["case", *numbers], _matrix_rows(run, _letter))
 
     key = "  ".join(f"{letter} {verdict}" for verdict, letter in LETTERS.items())
     if any(cell["reason"] for cell in run["cells"]):
         key += "  (lower case: expected)"
     console.print(f"{key}\n", style="dim")
     _print_verdict_counts(console, run)
+
+
+def _matrix_rows(run: RunResults, mark: Callable[[Cell], Text]) -> list[list[Text]]:
+    rows = []
+    for row in verdicts.matrix(run):
+        if row.heading:
+            rows.append([Text(f"{clean(row.heading)}:", "bold")])
+        rows.append([Text(verdicts.case_label(row.case)), *map(mark, row.cells)])
+    return rows
 
 
 def _print_verdict_counts(console: Console, run: RunResults) -> None:
@@ -208,6 +237,16 @@ def _print_changes(console: Console, run: RunResults) -> None:
     console.print(f"\nAgainst the baseline {clean(run['baseline'])}", style="bold")
     print_table(console, verdicts.CHANGE_COLUMNS, map(verdicts.change_texts, changes[:TABLE_ROWS_SHOWN]))
     _print_rest(console, len(changes) - TABLE_ROWS_SHOWN, "changes")
+
+
+def _print_not_covered(console: Console, run: RunResults) -> None:
+    lines = verdicts.not_covered_lines(run)
+    if len(lines) > SOLVERS_SHOWN:
+        lines = ["The report lists, for each solver, the features that no pass covers."]
+    if lines:
+        console.print()
+    for line in lines:
+        console.print(line, soft_wrap=True)
 
 
 def _print_rest(console: Console, count: int, what: str) -> None:

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from .schema import (
+    BrokenEquation,
     CaseRecord,
     Cell,
     Change,
@@ -12,6 +13,7 @@ from .schema import (
     RowRecord,
     RunResults,
     SolverRecord,
+    Suspect,
     Verdict,
     is_failing,
 )
@@ -27,6 +29,8 @@ VERDICTS: dict[Verdict, str] = {
 }
 ROW_COLUMNS = ("check", "quantity", "element", "unit", "value", "reference", "error", "tolerance", "share")
 CHANGE_COLUMNS = ("solver", "case", "change", "detail")
+EQUATION_COLUMNS = ("broken equation", "element", "residual", "unit")
+SUSPECT_COLUMNS = ("suspect", "column", "the case has", "the result implies")
 
 
 @dataclass(frozen=True)
@@ -35,15 +39,22 @@ class MatrixRow:
 
     case: CaseRecord
     cells: list[Cell]
+    heading: str  # the name of the group of cases that starts here, if one does
 
 
 def matrix(run: RunResults) -> list[MatrixRow]:
-    """The verdict matrix: a row for each case."""
+    """The verdict matrix: a row for each case, group by group."""
     cell_of = {(cell["solver"], cell["case"]): cell for cell in run["cells"]}
+    groups: dict[str, list[CaseRecord]] = {}
+    for case in sorted(run["cases"], key=lambda case: case.get("group_rank", 0)):
+        groups.setdefault(case.get("group", ""), []).append(case)
     rows = []
-    for case in run["cases"]:
-        cells = [cell_of[solver["name"], case["name"]] for solver in run["solvers"]]
-        rows.append(MatrixRow(case, cells))
+    for name, cases in groups.items():
+        heading = name if len(groups) > 1 else ""
+        for case in cases:
+            cells = [cell_of[solver["name"], case["name"]] for solver in run["solvers"]]
+            rows.append(MatrixRow(case, cells, heading))
+            heading = ""
     return rows
 
 
@@ -100,13 +111,47 @@ def failing_cells(run: RunResults) -> list[Cell]:
     return sorted(cells, key=order)
 
 
-def explanation(result: JudgementRecord) -> list[str]:
-    """What a result has to say beyond its rows, a sentence or two to a line."""
-    lines = diagnosis(result["causes"], result["advice"])
-    lines += result["notes"]
+def findings(result: JudgementRecord) -> list[str]:
+    """What a result says first: what was checked, if that is not everything, and the diagnosis of a failure."""
+    lines = [result.get("checked", ""), *diagnosis(result["causes"], result["advice"])]
+    return [clean(line) for line in lines if line]
+
+
+def remarks(result: JudgementRecord) -> list[str]:
+    """What a result says last: how it was read, and what its verdict does not show."""
+    lines = list(result["notes"])
     if result["not_checked"]:
         lines.append(f"Not checked: {'; '.join(result['not_checked'])}.")
+    not_ruled_out = result.get("not_ruled_out", [])
+    if not_ruled_out:
+        lines.append(f"These numbers cannot rule out: {', '.join(not_ruled_out)}.")
     return [clean(line) for line in lines]
+
+
+def equation_values(equation: BrokenEquation) -> list[str | float]:
+    """A broken equation, in the order of ``EQUATION_COLUMNS``."""
+    residual = equation["residual"]
+    if residual is not None:
+        residual = float(f"{residual:.3g}")
+    return [equation["equation"], equation["element"], residual, equation["unit"]]
+
+
+def suspect_values(suspect: Suspect) -> list[str | float]:
+    """A suspect number, in the order of ``SUSPECT_COLUMNS``."""
+    values: list[str | float] = [f"{suspect['table']} {suspect['id']}", suspect["column"]]
+    for value in (suspect["given"], suspect["implied"]):
+        values.append("none" if value is None else value)
+    return values
+
+
+def not_covered_lines(run: RunResults) -> list[str]:
+    """For each solver with a pass, the features that no passing case exercised."""
+    lines = []
+    for solver in run["solvers"]:
+        features = solver.get("not_covered", [])
+        if features and verdict_counts(run, solver)["pass"]:
+            lines.append(clean(f"No pass of {solver['name']} covers: {', '.join(features)}."))
+    return lines
 
 
 def verdict_counts(run: RunResults, solver: SolverRecord) -> Counter[Verdict]:

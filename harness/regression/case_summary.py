@@ -3,15 +3,17 @@
 from collections.abc import Mapping, Sequence
 
 from ...cases.features import features
-from ...cases.model import Case
+from ...cases.model import TABLES, Case
 from ...cases.point import OperatingPoint
-from ...reports.schema import CaseRecord, PublishedRecord, ReferenceRecord
+from ...reports.schema import BranchRecord, CaseRecord, DeviceRecord, NetworkRecord, PublishedRecord, ReferenceRecord
 from ..comparison.compare import unbalance
 from ..comparison.published import PublishedColumn, compare_published
 from ..comparison.rows import Tolerances
 from ..diagnosis.no_solution import why_unsolved
 from ..document import plain
 from ..verdict.certified_reference import CertifiedReference
+
+MOST_BUSES_DRAWN = 2000  # beyond this, a one-line diagram is of no use on a screen
 
 
 def case_summary(
@@ -50,7 +52,25 @@ def case_summary(
         limits=tolerances.limits(case),
         no_solution=no_solution,
         references=[_reference(variant, references[variant.fingerprint], published_columns) for variant in variants],
+        network=_network(case),
     )
+
+
+def _network(case: Case) -> NetworkRecord | None:
+    if len(case.bus) > MOST_BUSES_DRAWN:
+        return None
+    branches = []
+    devices = []
+    for table in TABLES:
+        for row in getattr(case, table):
+            if table in ("line", "trafo"):
+                from_bus, to_bus = row.ends
+                is_open = row.open_end is not None
+                branches.append(BranchRecord(table=table, id=row.id, from_bus=from_bus, to_bus=to_bus, is_open=is_open))
+            elif table != "bus":
+                devices.append(DeviceRecord(table=table, id=row.id, bus=row.bus))
+    buses = [bus.id for bus in case.bus]
+    return NetworkRecord(reference_bus=case.reference_bus, buses=buses, branches=branches, devices=devices)
 
 
 def _reference(case: Case, found: CertifiedReference, published_columns: Sequence[PublishedColumn]) -> ReferenceRecord:

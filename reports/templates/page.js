@@ -11,6 +11,7 @@ function route() {
   all(".shown, .chosen, .faint").forEach((element) => element.classList.remove("shown", "chosen", "faint"));
   page.classList.add("shown");
   if (go) go.value = page.id;
+  markDiagram(page, target.classList.contains("result") ? target.id.split("-").pop() : null);
   if (target.classList.contains("result")) {
     target.classList.add("chosen");
     const own = `solver-${target.id.split("-").pop()}`;
@@ -22,13 +23,29 @@ function route() {
   else target.scrollIntoView();
 }
 
-function listRows(details) {
-  rows ??= JSON.parse(document.getElementById("rows").textContent);
+// The diagram marks what is wrong with the chosen solver's result or, with none chosen, with any.
+function markDiagram(page, solver) {
+  for (const mark of ["broken", "suspect"]) {
+    for (const element of all(`[data-${mark}]`, page)) {
+      element.classList.toggle(mark, solver === null || element.dataset[mark].split(" ").includes(solver));
+    }
+  }
+}
+
+// The rows are most of the page, so they are kept as gzipped JSON in base 64.
+function unpackRows() {
+  const bytes = Uint8Array.from(atob(document.getElementById("rows").textContent), (letter) => letter.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+}
+
+async function listRows(details) {
+  rows ??= unpackRows();
+  const lines = (await rows)[details.dataset.case][details.dataset.solver];
   const table = Object.assign(document.createElement("table"), { className: "rows" });
   const head = table.createTHead().insertRow();
   for (const name of COLUMNS) head.append(Object.assign(document.createElement("th"), { textContent: name }));
   const body = table.createTBody();
-  for (const line of rows[details.dataset.case][details.dataset.solver]) {
+  for (const line of lines) {
     const cells = line.split("\t");
     const row = Object.assign(body.insertRow(), { className: cells.pop() });
     for (const cell of cells) row.insertCell().textContent = cell;
@@ -49,7 +66,8 @@ all("button.save").forEach((button) => button.addEventListener("click", () => sa
 go?.addEventListener("change", () => (location.hash = go.value));
 document.getElementById("filter")?.addEventListener("input", ({ target }) => {
   const wanted = target.value.trim().toLowerCase();
-  all(".matrix tbody tr").forEach((row) => (row.hidden = !row.cells[0].textContent.toLowerCase().includes(wanted)));
+  all(".matrix tbody tr:not(.group)").forEach((row) => (row.hidden = !row.cells[0].textContent.toLowerCase().includes(wanted)));
+  all(".matrix .group").forEach((row) => (row.hidden = wanted !== ""));
 });
 addEventListener("hashchange", route);
 route();
