@@ -10,7 +10,7 @@ from typing import Any, Literal, NotRequired, TypedDict, TypeGuard
 Id = int | str
 Verdict = Literal["pass", "fail", "no-convergence", "unsupported", "error", "timeout"]
 RowOutcome = Literal["pass", "fail", "expected-mismatch", "unexpected-match"]
-ChangeKind = Literal["newly failing", "worse", "missing", "better", "fixed", "not comparable"]
+ChangeKind = Literal["newly failing", "worse", "missing", "other voltage model", "better", "fixed", "not comparable"]
 
 
 # One result

@@ -25,9 +25,11 @@ class Validation:
 
     Attributes:
         results: What ``results.json`` holds, as plain dictionaries and lists.
+        inputs: The files that the run read, which ``write`` never replaces.
     """
 
     results: RunResults
+    inputs: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
         outcome = "passed" if self.ok else "failed"

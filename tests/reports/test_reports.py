@@ -62,15 +62,16 @@ def test_a_remark_is_shown_below_its_row_and_saved_beside_it(tmp_path, capsys):
 
 def test_junit(out):
     root = ElementTree.parse(out / "junit.xml").getroot()
-    assert [root.get(name) for name in ("tests", "failures", "errors", "skipped")] == ["9", "5", "0", "1"]
+    assert [root.get(name) for name in ("tests", "failures", "errors", "skipped")] == ["9", "5", "0", None]
+    assert [suite.get("skipped") for suite in root] == ["0", "1", "0"]
     assert root[2].get("name") == NAME
     assert "vm_pu\tbus 3" in root[2][0].find("failure").text
 
 
 def test_names_stay_text_in_csv_markdown_and_figures(out):
-    with (out / "verdicts.csv").open(encoding="utf-8", newline="") as file:
+    with (out / "verdicts.csv").open(encoding="utf-8-sig", newline="") as file:
         assert next(csv.DictReader(file))["case"] == f"'{NAME}"
-    with (out / "rows.csv").open(encoding="utf-8", newline="") as file:
+    with (out / "rows.csv").open(encoding="utf-8-sig", newline="") as file:
         assert any(float(row["error"]) < 0 for row in csv.DictReader(file))  # numbers stay numbers
     markdown = (out / "summary.md").read_text(encoding="utf-8")
     assert not any(bit in markdown for bit in ("<script", "[x](y)", "@all", "> | ["))
