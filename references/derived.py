@@ -56,7 +56,7 @@ def reference(case: CaseLike, *, live: bool = False) -> Reference:
     """
     case = load_case(case)
     if not live:
-        stored = _read_stored(case)
+        stored = stored_reference(case)
         if stored is not None:
             return stored
     return _compute(case)
@@ -74,7 +74,8 @@ def _compute(case: Case) -> Reference:
     return Reference(solve_with_droop(case, PgmBackend(case)), "power-grid-model", version("power-grid-model"))
 
 
-def _read_stored(case: Case) -> Reference | None:
+def stored_reference(case: Case) -> Reference | None:
+    """The reference that came with droopcheck for a case with this hash, if there is one."""
     path = _stored().get(case.fingerprint)
     if path is None:
         return None
