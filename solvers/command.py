@@ -22,7 +22,7 @@ class ProgramFailed(Exception):
     """The program ended badly. Its own output tells why, so a Python traceback would add nothing."""
 
 
-def command_solver(command: str, lacks: Iterable[str] = ()) -> Solver:
+def command_solver(command: str, lacks: Iterable[str] = (), supports: Iterable[str] = ()) -> Solver:
     """``command`` is split into words as a shell would split it, but no shell runs it."""
     words = _split(command)
     if missing := [mark for mark in ("{case}", "{result}") if not any(mark in word for word in words)]:
@@ -32,7 +32,7 @@ def command_solver(command: str, lacks: Iterable[str] = ()) -> Solver:
     scripts = [word for word in words[1:] if os.path.isfile(word)]  # noqa: PTH113 (a word may be too long for Path)
     run = partial(_run, words)
     run.__doc__ = " ".join(command.split())  # reports show it as the method
-    return Solver(Path(next(iter(scripts), words[0])).name, run, frozenset(lacks))
+    return Solver(Path(next(iter(scripts), words[0])).name, run, frozenset(lacks), supports=frozenset(supports))
 
 
 def _split(command: str) -> list[str]:

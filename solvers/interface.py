@@ -28,6 +28,7 @@ class Solver:
         accuracy: The factor on every tolerance that it is judged by.
         options: The values that are set for the function's further parameters.
         prepare: One-off work, such as compiling, that the time limit of a solve does not cover.
+        supports: The opt-in features that it does support. It is given no case with any other.
 
     Raises:
         InputError: A feature, the model or the accuracy is not valid.
@@ -40,11 +41,15 @@ class Solver:
     accuracy: float = 1.0
     options: Mapping[str, Any] = field(default_factory=dict)
     prepare: Callable[[], object] | None = None
+    supports: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
-        unknown = sorted(self.lacks - FEATURES.keys())
+        unknown = sorted({*self.lacks, *self.supports} - FEATURES.keys())
         if unknown:
             raise InputError(*(f"solver {self.name}: unknown feature '{x}'{suggest(x, FEATURES)}" for x in unknown))
+        both = sorted(set(self.lacks) & set(self.supports))
+        if both:
+            raise InputError(f"solver {self.name}: it cannot both lack and support {', '.join(both)}")
         if not 0 < self.accuracy <= LOOSEST_ACCURACY:
             raise InputError(f"solver {self.name}: accuracy multiplies the tolerances, by at most {LOOSEST_ACCURACY}")
         if self.model not in (None, *get_args(VoltageModel)):
@@ -59,12 +64,12 @@ class Solver:
 
         Returns:
             The operating point as the solver reports it, unchecked. Its status is "unsupported" if the case has a
-            feature that the solver lacks.
+            feature that the solver lacks, or an opt-in feature that it does not name.
 
         Raises:
             InputError: An option is unknown or of the wrong kind, or the function's result is no operating point.
         """
-        reason = refusal(self.lacks, case)
+        reason = refusal(case, self.lacks, self.supports)
         if reason:
             return OperatingPoint(status="unsupported", message=reason)
         all_options = self.using(**options).options
@@ -127,13 +132,20 @@ def _unmet_requirement(parameter: inspect.Parameter, value: Any) -> str:
 
 
 def solver(
-    name: str | None = None, *, lacks: Iterable[str] = (), model: VoltageModel | None = None, accuracy: float = 1.0
+    name: str | None = None,
+    *,
+    lacks: Iterable[str] = (),
+    supports: Iterable[str] = (),
+    model: VoltageModel | None = None,
+    accuracy: float = 1.0,
 ) -> Callable[[Function], Solver]:
     """Declare a solver: write ``@solver(...)`` above a function from a ``Case`` to an ``OperatingPoint``.
 
     Args:
         name: Its name in reports. By default, the function's.
         lacks: The features that it does not support. ``droopcheck list`` shows them all.
+        supports: The opt-in features that it does support. A case with any other is ``unsupported``, so a solver
+            is never judged on a feature that was added to the model after it was written.
         model: The one voltage model that it solves, "local" or "shared", whatever the case says. It is judged
             against that model.
         accuracy: Multiplies every tolerance, by at most 1000. Every report shows that it does.
@@ -145,10 +157,11 @@ def solver(
         InputError: From the decorator, if a feature, the model or the accuracy is not valid.
     """
     lacking = _feature_set(lacks)
+    supported = _feature_set(supports)
 
     def declare(function: Function) -> Solver:
         own_name = name or getattr(function, "__name__", "solver")
-        return Solver(own_name, function, lacks=lacking, model=model, accuracy=accuracy)
+        return Solver(own_name, function, lacks=lacking, supports=supported, model=model, accuracy=accuracy)
 
     return declare
 
@@ -159,9 +172,14 @@ def _feature_set(names: Iterable[str]) -> frozenset[str]:
     return frozenset(names)
 
 
-def refusal(lacks: Collection[str], case: Case) -> str:
-    """Why a solver that lacks these features declines the case, or "" if it does not."""
-    missing = [feature.meaning for name, feature in FEATURES.items() if name in lacks and feature.is_used(case)]
+def refusal(case: Case, lacks: Collection[str], supports: Collection[str]) -> str:
+    """Why a solver with this declaration declines the case, or "" if it does not."""
+    missing = []
+    for name, feature in FEATURES.items():
+        if name in lacks and feature.is_used(case):
+            missing.append(feature.meaning)
+        elif feature.is_opt_in and name not in supports and feature.is_used(case):
+            missing.append(f"{feature.meaning} (opt-in feature '{name}')")
     if not missing:
         return ""
     return f"does not support {'; '.join(missing)}"

@@ -13,6 +13,7 @@ from .common import (
     Lacks,
     Out,
     Solvers,
+    Supports,
     Timeout,
     Tolerance,
     finish,
@@ -32,6 +33,7 @@ def bench(
     solver: Solvers = None,
     solver_cmd: Commands = None,
     lacks: Lacks = None,
+    supports: Supports = None,
     only: Annotated[
         Part | None, typer.Option(help="Only compare the solvers, or only measure the batch solver's speed.")
     ] = None,
@@ -51,7 +53,7 @@ def bench(
     from ..bench import Effort, benchmark
     from ..comparison.rows import parse_tolerances
 
-    solvers = named_solvers(solver, solver_cmd, lacks)
+    solvers = named_solvers(solver, solver_cmd, lacks, supports)
     tolerances = parse_tolerances(tol or ())
     prepare(out)
     with progress_bar("Timing") as progress:

@@ -56,6 +56,10 @@ Commands = Annotated[
 Lacks = Annotated[
     list[str] | None, typer.Option(metavar="FEATURE", help="A feature that the --solver-cmd programs lack. Repeatable.")
 ]
+Supports = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FEATURE", help="An opt-in feature that the --solver-cmd programs support. Repeatable."),
+]
 Tolerance = Annotated[
     list[str] | None,
     typer.Option("--tol", metavar="NAME=VALUE", help="Set vm_pu, va_degree, f_pu, p, q or loss. Repeatable."),
@@ -67,15 +71,26 @@ Tables = Annotated[
 Timeout = Annotated[float, typer.Option(min=0.001, metavar="SECONDS", help="Time allowed for one solve.")]
 
 
-def named_solvers(names: list[str] | None, commands: list[str] | None, lacks: list[str] | None) -> list["SolverLike"]:
-    """What ``--solver``, ``--solver-cmd`` and ``--lacks`` name."""
+def named_solvers(
+    names: list[str] | None, commands: list[str] | None, lacks: list[str] | None, supports: list[str] | None = None
+) -> list["SolverLike"]:
+    """The solvers that ``--solver`` and ``--solver-cmd`` name. ``--lacks`` and ``--supports`` go to the programs."""
     from ...cases.errors import InputError
     from ...solvers.command import command_solver
 
-    if lacks and not commands:
-        raise InputError("--lacks goes with --solver-cmd; a Python solver declares it with @solver(lacks=[...])")
-    lacking = [feature.strip() for given in lacks or () for feature in given.split(",")]
-    return [*(names or ()), *(command_solver(command, lacking) for command in commands or ())]
+    for option, features in (("lacks", lacks), ("supports", supports)):
+        if features and not commands:
+            python_form = f"@solver({option}=[...])"
+            raise InputError(f"--{option} goes with --solver-cmd; a Python solver declares it with {python_form}")
+    programs = [command_solver(command, _features(lacks), _features(supports)) for command in commands or ()]
+    return [*(names or ()), *programs]
+
+
+def _features(values: list[str] | None) -> list[str]:
+    """The option may be repeated, and each value may be a list with commas."""
+    if not values:
+        return []
+    return [name.strip() for name in ",".join(values).split(",")]
 
 
 def load_with_notes(name: str) -> "Case":

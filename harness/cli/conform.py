@@ -8,6 +8,7 @@ from .common import (
     Lacks,
     Out,
     Solvers,
+    Supports,
     Timeout,
     Tolerance,
     finish,
@@ -22,6 +23,7 @@ def conform(
     solver: Solvers = None,
     solver_cmd: Commands = None,
     lacks: Lacks = None,
+    supports: Supports = None,
     out: Out = Path("droopcheck-conform"),
     tol: Tolerance = None,
     timeout: Timeout = 60,
@@ -34,7 +36,7 @@ def conform(
 
     cases = load_cases(case or None)
     tolerances = parse_tolerances(tol or ())
-    specs = solver_specs(named_solvers(solver, solver_cmd, lacks) or ["newton"], timeout)
+    specs = solver_specs(named_solvers(solver, solver_cmd, lacks, supports) or ["newton"], timeout)
     prepare(out)
     with progress_bar("Checking") as progress:
         results = checks.conform(specs, cases, tolerances, timeout, progress)

@@ -15,11 +15,9 @@ def list_all(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")
         typer.echo(json.dumps({"format": 1, **lists}))
         return
     _show(["case", "buses", ""], [[_case_label(case), case["buses"], case["title"]] for case in lists["cases"]])
-    _show(["solver", "", "lacks"], [[x["name"], x["summary"], ", ".join(x["lacks"])] for x in lists["solvers"]])
-    _show(
-        ["published table", "", "columns"], [[x["name"], x["title"], ", ".join(x["columns"])] for x in lists["tables"]]
-    )
-    _show(["feature", ""], [[feature["name"], feature["meaning"]] for feature in lists["features"]])
+    _show(["solver", "", "lacks", "opts in to"], [_solver_row(solver) for solver in lists["solvers"]])
+    _show(["published table", "", "columns"], [_table_row(table) for table in lists["tables"]])
+    _show(["feature", "", "a solver has it"], [_feature_row(feature) for feature in lists["features"]])
 
 
 def _cases() -> list[Record]:
@@ -61,13 +59,28 @@ def _published_tables() -> list[Record]:
 def _features() -> list[Record]:
     from ...cases.features import FEATURES
 
-    return [{"name": name, "meaning": feature.meaning} for name, feature in FEATURES.items()]
+    return [
+        {"name": name, "meaning": feature.meaning, "is_opt_in": feature.is_opt_in} for name, feature in FEATURES.items()
+    ]
 
 
 def _case_label(case: Record) -> str:
     if case["fitted"]:
         return f"{case['name']} (fitted)"
     return case["name"]
+
+
+def _solver_row(solver: Record) -> list[str]:
+    return [solver["name"], solver["summary"], ", ".join(solver["lacks"]), ", ".join(solver["supports"])]
+
+
+def _table_row(table: Record) -> list[str]:
+    return [table["name"], table["title"], ", ".join(table["columns"])]
+
+
+def _feature_row(feature: Record) -> list[str]:
+    rule = "opt-in: only if in supports" if feature["is_opt_in"] else "unless in lacks"
+    return [feature["name"], feature["meaning"], rule]
 
 
 def _show(columns: list[str], rows: list[list[Any]]) -> None:

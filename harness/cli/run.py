@@ -15,6 +15,7 @@ from .common import (
     Out,
     Scheduler,
     Solvers,
+    Supports,
     Tables,
     Timeout,
     Tolerance,
@@ -30,6 +31,7 @@ def run(
     solver: Solvers = None,
     solver_cmd: Commands = None,
     lacks: Lacks = None,
+    supports: Supports = None,
     out: Out = Path("droopcheck-report"),
     baseline: Annotated[
         str | None, typer.Option(metavar="FILE", help='Compare with this baseline, or "built-in".')
@@ -51,7 +53,7 @@ def run(
     from ..regression.baseline import load_baseline
     from ..regression.run import validate
 
-    solvers = named_solvers(solver, solver_cmd, lacks) or None
+    solvers = named_solvers(solver, solver_cmd, lacks, supports) or None
     tolerances = parse_tolerances(tol or ())
     if write_baseline and write_baseline.exists() and write_baseline.stat().st_size:
         load_baseline(write_baseline)  # only a baseline may be overwritten, and that is found out now

@@ -15,6 +15,7 @@ from .common import (
     Scheduler,
     Seed,
     Solvers,
+    Supports,
     Timeout,
     Tolerance,
     finish,
@@ -28,6 +29,7 @@ def stress(
     solver: Solvers = None,
     solver_cmd: Commands = None,
     lacks: Lacks = None,
+    supports: Supports = None,
     count: Annotated[int, typer.Option(min=1, metavar="N", help="Random microgrids for each solver.")] = 1000,
     seed: Seed = 0,
     out: Out = Path("droopcheck-stress"),
@@ -45,7 +47,7 @@ def stress(
     from ..stress import campaign
 
     tolerances = parse_tolerances(tol or ())
-    specs = solver_specs(named_solvers(solver, solver_cmd, lacks) or ["newton"], timeout)
+    specs = solver_specs(named_solvers(solver, solver_cmd, lacks, supports) or ["newton"], timeout)
     prepare(out)
     with progress_bar("Trials") as progress:
         results, files = campaign.stress(

@@ -12,6 +12,7 @@ class Declaration(TypedDict):
     name: str
     summary: str
     lacks: list[str]
+    supports: list[str]
     model: VoltageModel | None
     accuracy: float
     parameters: list[str]
@@ -24,6 +25,7 @@ def declaration(solver: Solver) -> Declaration:
         name=solver.name + options,
         summary=solver.summary,
         lacks=sorted(solver.lacks),
+        supports=sorted(solver.supports),
         model=solver.model,
         accuracy=solver.accuracy,
         parameters=list(solver.parameters),

@@ -30,6 +30,7 @@ class SolverSpec:
     source: Source
     summary: str = ""
     lacks: tuple[str, ...] = ()
+    supports: tuple[str, ...] = ()
     model: VoltageModel | None = None
     accuracy: float = 1.0
     parameters: tuple[str, ...] = ()
@@ -45,7 +46,7 @@ class SolverSpec:
 
     def refusal(self, case: Case) -> str:
         """Why the solver declines this case, or "" if it does not."""
-        return refusal(self.lacks, case)
+        return refusal(case, self.lacks, self.supports)
 
     def to_dict(self) -> dict[str, Any]:
         """The solver's record in ``results.json``."""
@@ -53,6 +54,7 @@ class SolverSpec:
             "name": self.name,
             "summary": self.summary,
             "lacks": self.lacks,
+            "supports": self.supports,
             "model": self.model,
             "accuracy": self.accuracy,
             "is_seeded": self.is_seeded,
@@ -93,6 +95,7 @@ def _spec_of(declared: Declaration, source: Source) -> SolverSpec:
         source=source,
         summary=declared["summary"],
         lacks=tuple(declared["lacks"]),
+        supports=tuple(declared["supports"]),
         model=declared["model"],
         accuracy=declared["accuracy"],
         parameters=tuple(declared["parameters"]),
