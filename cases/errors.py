@@ -1,5 +1,6 @@
 """The two ways in which droopcheck declines: bad input, and a case that a method does not cover."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -68,7 +69,14 @@ def check_format(found: object, newest: int, place: object) -> None:
     Raises:
         InputError: The value is not a format number, or is newer than ``newest``.
     """
+    if isinstance(found, float) and found.is_integer():  # MATLAB and spreadsheets know no other numbers
+        found = int(found)
     if type(found) is not int or found < 1:
         raise InputError(f"{place}: 'format' must be a whole number such as {newest}, not {found!r}")
     if found > newest:
         raise InputError(f"{place}: format {found} is newer than this droopcheck reads ({newest}); upgrade it")
+
+
+def plain_word(value: object, separator: str = "_") -> str:
+    """A word in lower case, with its parts joined by ``separator``: " Phase RMS" is "phase_rms"."""
+    return separator.join(re.split(r"[\s_-]+", str(value).strip().lower()))

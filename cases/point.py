@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
-from .errors import InputError, check_format, suggest
+from .errors import InputError, check_format, plain_word, suggest
 from .model import Id, Terminal
 
 if TYPE_CHECKING:
@@ -224,9 +224,10 @@ def finite(value: float | None) -> float | None:
 
 
 def _status(value: Any, place: object) -> Status:
-    if value not in get_args(Status):
-        raise InputError(f"{place}: unknown status {value!r}{suggest(value, get_args(Status))}")
-    return value
+    for status in get_args(Status):
+        if plain_word(value, "-") == status:
+            return status
+    raise InputError(f"{place}: unknown status {value!r}{suggest(value, get_args(Status))}")
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -248,7 +249,7 @@ def _terminals(rows: list[Mapping[str, Any]], place: str) -> tuple[Terminal, ...
     terminals = []
     for number, row in enumerate(rows, 1):
         bus = _label(row.get("id"), f"{place} row {number}: id")
-        phase = str(row.get("phase") or "").lower()
+        phase = str(row.get("phase") or "").strip().lower()
         terminals.append((bus, phase))
     return tuple(terminals)
 

@@ -10,7 +10,7 @@ from ..model import TABLES, Bus, Case, Id
 from .entries import BRANCH_TABLES, ELEMENT_TABLES, Entries, Entry, drop_stranded, drop_switched_off
 from .files import check_bus_count
 from .rows import BUS_COLUMNS, Network, Row, build, parse_cells
-from .units import Bases
+from .units import NO_VOLTAGE_BASE, PERCENT_DROOPS, STAND_IN_KV, Bases, needs_voltage_base
 
 # The settings that pass into the case as they are.
 _CASE_SETTINGS = ("name", "f_hz", "base_mva", "phases", "q_droop_voltage", "title", "source", "assumptions", "fitted")
@@ -43,7 +43,8 @@ def assemble(draft: Draft, is_network_only: bool) -> Case:
         InputError: With every problem of the draft, and every one found here.
     """
     entries = {table: _entries(table, draft) for table in TABLES}
-    voltages = _nominal_voltages(_bus_ids(entries, draft), entries["bus"], draft)
+    voltages = _nominal_voltages(_bus_ids(entries, draft), entries, draft)
+    _note_unused_ratings(entries["dg"], draft.notes)
     drop_switched_off(entries, voltages, draft.notes)
     reference_bus = _reference_bus(entries, voltages, draft)
     if draft.network and not is_network_only and reference_bus in voltages:
@@ -171,8 +172,9 @@ def _lookalikes(buses: list[Id], listed: set[Id]) -> list[str]:
     return faults
 
 
-def _nominal_voltages(buses: list[Id], bus_rows: list[Entry], draft: Draft) -> dict[Id, float]:
+def _nominal_voltages(buses: list[Id], entries: Entries, draft: Draft) -> dict[Id, float]:
     """Each bus's nominal voltage: from its own row, else the file's ``vn_kv``, else the network's."""
+    bus_rows = entries["bus"]
     network_levels = {entry.cells.get("vn_kv") for entry in bus_rows if not entry.is_own} - {None}
     has_several_levels = len(network_levels) > 1
     only_level = next(iter(network_levels)) if len(network_levels) == 1 else None
@@ -193,11 +195,30 @@ def _nominal_voltages(buses: list[Id], bus_rows: list[Entry], draft: Draft) -> d
             voltages[entry.cells["id"]] = vn_kv
 
     unknown = [bus for bus, vn_kv in voltages.items() if vn_kv is None]
-    if unknown and len(unknown) == len(voltages):
-        draft.problems.append(f"{draft.place}: vn_kv is missing")
+    if (unknown and len(unknown) == len(voltages)) or NO_VOLTAGE_BASE in draft.notes:
+        _do_without_voltage_base(entries, draft)
     elif unknown:
         draft.problems.append(f"{draft.place}: vn_kv is missing for bus {listing(unknown)}")
-    return {bus: vn_kv or 1.0 for bus, vn_kv in voltages.items()}
+    return {bus: vn_kv or STAND_IN_KV for bus, vn_kv in voltages.items()}
+
+
+def _do_without_voltage_base(entries: Entries, draft: Draft) -> None:
+    """No voltage is given. That is no fault, so long as all is per unit."""
+    for rows in entries.values():
+        for entry in rows:
+            physical = [key for key in entry.cells if needs_voltage_base(key)]
+            if physical and entry.is_own:
+                cause = f"{physical[0]} needs it ({entry.row.place}); it may be left out only if all is per unit"
+                draft.problems.append(f"{draft.place}: vn_kv is missing, and {cause}")
+                return
+    draft.notes.append(NO_VOLTAGE_BASE)
+
+
+def _note_unused_ratings(units: list[Entry], notes: list[str]) -> None:
+    for unit in units:
+        is_rated = "sn_mva" in unit.cells or "sn_kva" in unit.cells
+        if is_rated and unit.cells.keys().isdisjoint(PERCENT_DROOPS):
+            notes.append("A unit's rating is the base of mp_percent and nq_percent alone: not of mp_pu, and no limit.")
 
 
 def _reference_bus(entries: Entries, voltages: dict[Id, float], draft: Draft) -> Id:

@@ -14,6 +14,7 @@ from .files import beside, read_toml
 from .rows import Network, is_per_phase
 from .settings import FORMAT, read_settings
 from .table_source import table_rows
+from .units import NO_VOLTAGE_BASE
 
 MAX_NESTING = 8
 _NETWORK_SUFFIXES = (".m", ".mat", ".json", ".xlsx", ".csv")
@@ -132,8 +133,7 @@ def _read_network(given: Any, draft: Draft, folder: Path, with_units: bool, dept
     path = locate(given, folder)
     match path.suffix.lower():
         case ".toml":
-            defaults = {"phases": 3} if is_three_phase else {}
-            return _from_case(_read_file(path, defaults, depth + 1, with_units), draft, with_units)
+            return _from_case(_read_network_case(path, draft, depth + 1, with_units), draft, with_units)
         case ".m" | ".mat":
             return _from_other_tool(matpower.read(path, settings.get("f_hz"), settings.get("vn_kv")), draft)
         case ".json" | ".xlsx":
@@ -141,12 +141,29 @@ def _read_network(given: Any, draft: Draft, folder: Path, with_units: bool, dept
     raise InputError(f"{path}: a network is a .toml, MATPOWER (.m, .mat) or pandapower (.json, .xlsx) file")
 
 
+def _read_network_case(path: Path, draft: Draft, depth: int, with_units: bool) -> Case:
+    defaults: dict[str, Any] = {}
+    if draft.settings.get("phases") == 3:
+        defaults["phases"] = 3
+    case = _read_file(path, defaults, depth, with_units)
+    if NO_VOLTAGE_BASE in case.notes and "vn_kv" in draft.settings:  # its per-unit values are then on this voltage
+        return _read_file(path, defaults | {"vn_kv": draft.settings["vn_kv"]}, depth, with_units)
+    return case
+
+
 def _from_other_tool(network: Network, draft: Draft) -> Network:
     """Another tool's power base is rarely the one that the user's gains were chosen on."""
-    has_per_unit_gains = any(row.cells.get("mp_pu") or row.cells.get("nq_pu") for row in draft.tables.get("dg", []))
-    if has_per_unit_gains and "base_mva" not in draft.settings:
+    keys = set()
+    for rows in draft.tables.values():
+        for row in rows:
+            keys.update(
+                key for key, value in row.cells.items() if str(key).endswith("_pu") and str(value) not in ("0", "0.0")
+            )
+    keys.discard("v0_pu")
+    if keys and "base_mva" not in draft.settings:
+        what = "gains" if keys <= {"mp_pu", "nq_pu"} else "values"
         network.notes.append(
-            f"Per-unit gains are taken on the network's base of {network.base_mva:g} MVA. Set base_mva to change it."
+            f"Per-unit {what} are taken on the network's base of {network.base_mva:g} MVA. Set base_mva to change it."
         )
     return network
 

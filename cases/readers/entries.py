@@ -67,7 +67,7 @@ def _open_at_dead_bus(line: Entry, dead_buses: set[Id]) -> None:
         return
     open_end = line.cells.setdefault("open_end", dead_ends[0])
     is_open_at_both_ends = open_end != dead_ends[0]
-    charges = line.cells.get("c_nf") or line.cells.get("g_us")
+    charges = any(line.cells.get(key) for key in ("c_nf", "g_us", "b_pu", "g_pu"))
     if is_open_at_both_ends or not charges:
         line.cells["in_service"] = False
 

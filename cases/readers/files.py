@@ -1,17 +1,15 @@
 """The one place where users' files are opened, measured against the limits, and decoded."""
 
 import codecs
-import io
 import json
 import os
-import re
 import stat
 import tomllib
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +20,11 @@ MAX_UNPACKED_BYTES = 500_000_000
 MAX_BUSES = 500_000
 MAX_ROWS = 4 * MAX_BUSES
 MAX_COLUMNS = 500
-COVERED = "covered"  # stands for the number format of a cell that a merged one hides
+# Real files pack their data some 5 to 20 times. Small ones get a free amount on top of their share.
+MAX_PACKING_RATIO = 100
+FREE_UNPACKED_BYTES = 50_000_000
+MAX_CELLS_PER_BYTE = 1
+FREE_CELLS = 200_000
 
 _BYTE_ORDER_MARKS = {  # UTF-32's come first, because one of them starts like one of UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,6 +33,25 @@ _BYTE_ORDER_MARKS = {  # UTF-32's come first, because one of them starts like on
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+
+_recordings: ContextVar[tuple[list[Path], ...]] = ContextVar("recordings", default=())
+
+
+@contextmanager
+def recording_reads() -> Iterator[list[Path]]:
+    """Gives a list that gains each file read inside the block, such as a case's tables and network."""
+    paths: list[Path] = []
+    token = _recordings.set((*_recordings.get(), paths))
+    try:
+        yield paths
+    finally:
+        _recordings.reset(token)
+
+
+def record_read(path: Path) -> None:
+    """Tell ``recording_reads`` of a file. ``read_bytes`` does so itself."""
+    for paths in _recordings.get():
+        paths.append(path)
 
 
 def beside(folder: Path, name: str | os.PathLike[str]) -> Path:
@@ -43,6 +64,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         status = path.stat()
         if stat.S_ISREG(status.st_mode) and status.st_size <= MAX_FILE_BYTES:
+            record_read(path)
             return path.read_bytes()
     except (OSError, ValueError) as error:  # ValueError: a name that the system cannot even look up
         cause = getattr(error, "strerror", None) or error
@@ -62,7 +84,11 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
     Raises:
         InputError: The file cannot be read, or is not text.
     """
-    raw = read_bytes(path)
+    return decode(read_bytes(path), path, notes)
+
+
+def decode(raw: bytes, path: Path, notes: list[str] | None = None) -> str:
+    """As ``read_text``, for the bytes of a file that has been read."""
     encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)
@@ -115,57 +141,33 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return data
 
 
-def read_workbook(path: Path) -> dict[str, list[list[tuple[Any, str]]]]:
-    """Each sheet's rows of (value, number format). A formula with no saved result is its own text."""
-    import openpyxl
+@dataclass
+class Budget:
+    """How much more a packed file may unfold into. It grows with the file, so that no small one can fill the memory."""
 
-    raw = read_bytes(path)
-    with parsing(path, "xlsx"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # openpyxl remarks on styles and extensions that hold no data
-        check_unpacked(path, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(raw)).infolist()))
-        written = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, keep_links=False)
-        sheets = {sheet.title: _sheet_rows(sheet, path) for sheet in written.worksheets}
-        for title, rows in sheets.items():
-            if any(str(value).startswith("=") for row in rows for value, _ in row if isinstance(value, str)):
-                saved = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, keep_links=False, data_only=True)
-                for row, results in zip(rows, _sheet_rows(saved[title], path), strict=True):
-                    row[:] = [old if new[0] is None else new for old, new in zip(row, results, strict=True)]
-            _mark_covered(rows, written[title])
-        return sheets
+    refusal: str
+    left: float
+
+    def spend(self, amount: float) -> None:
+        """Raises InputError once the budget is used up."""
+        self.left -= amount
+        if self.left < 0:
+            raise InputError(self.refusal)
 
 
-def _sheet_rows(sheet: Any, path: Path) -> list[list[tuple[Any, str]]]:
-    sheet.reset_dimensions()  # the stored size is often wrong, and would cut rows off unseen
-    rows = []
-    for row in sheet.iter_rows():
-        if len(rows) >= MAX_ROWS or any(cell.value is not None for cell in row[MAX_COLUMNS:]):
-            raise InputError(f"{path}, sheet {sheet.title}: past the limit of {MAX_ROWS} rows or {MAX_COLUMNS} columns")
-        rows.append([(_value(cell), cell.number_format or "") for cell in row[:MAX_COLUMNS]])
-    return rows
+def unpacking_budget(path: Path, file_bytes: int) -> Budget:
+    """The bytes that a workbook, a MAT-file or an npz file may unpack to."""
+    limit = min(MAX_UNPACKED_BYTES, FREE_UNPACKED_BYTES + MAX_PACKING_RATIO * file_bytes)
+    refusal = (
+        f"{path}: it unpacks to more than the limit of {limit / 1e6:.0f} MB for its size; save only what is needed"
+    )
+    return Budget(refusal, limit)
 
 
-def _value(cell: Any) -> Any:
-    return "" if cell.value is None and cell.data_type == "str" else cell.value  # a formula whose result is ""
-
-
-def _mark_covered(rows: list[list[tuple[Any, str]]], sheet: Any) -> None:
-    from openpyxl.utils import range_boundaries
-
-    with sheet._get_source() as source:  # in its streaming mode, openpyxl does not tell of merged cells
-        ranges = re.findall(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", source.read())
-    for text in ranges:
-        left, top, right, bottom = (k or 1 for k in range_boundaries(text.decode()))
-        block, right = rows[top - 1 : bottom], min(right, MAX_COLUMNS)
-        if block and len(block[0]) >= left and (shown := block[0][left - 1])[0] is not None:
-            for row in block:
-                row += [(None, "")] * (right - len(row))
-                row[left - 1 : right] = [(None, COVERED)] * (right - left + 1)
-            block[0][left - 1] = shown
-
-
-def check_unpacked(path: Path, size: int) -> None:
-    if size > MAX_UNPACKED_BYTES:
-        raise InputError(f"{path}: it unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:.0f} MB")
+def cell_budget(path: Path, file_bytes: int) -> Budget:
+    """The cells of a table that a packed file may hold."""
+    limit = FREE_CELLS + MAX_CELLS_PER_BYTE * file_bytes
+    return Budget(f"{path}: it has more than the limit of {limit} cells for its size; save the table as CSV", limit)
 
 
 def check_bus_count(place: object, count: int) -> None:
@@ -178,7 +180,7 @@ def parsing(place: object, kind: str) -> Iterator[None]:
     """Turns whatever a library's parser raises on a damaged file into an InputError."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         raise InputError(f"{place}: not valid {kind}: {str(error) or type(error).__name__}") from error

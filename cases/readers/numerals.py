@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import Any
 
 FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
 
@@ -61,7 +62,11 @@ def is_plain_number(cell: str) -> bool:
 
 def find_decimal_mark(cells: Iterable[str], usual: str) -> str:
     """The mark that the unambiguous numbers use: ``usual`` if none shows one, and "" if they disagree."""
-    marks = {_mark_shown(cell) for cell in cells} - {""}
+    marks = set()
+    for cell in cells:
+        if "," in cell or "." not in marks:  # once a point has been seen, only a comma can tell anything new
+            marks.add(_mark_shown(cell))
+    marks.discard("")
     if not marks:
         return usual
     if len(marks) > 1:
@@ -81,3 +86,8 @@ def _mark_shown(cell: str) -> str:
     if grouped and grouped["mark"]:
         return grouped["mark"]
     return ""
+
+
+def exact_text(number: Any) -> Exact:
+    """A stored number as a cell, with the fewest digits that give it back: 7, not 7.0."""
+    return Exact(str(number).removesuffix(".0"))

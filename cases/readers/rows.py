@@ -7,17 +7,17 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from ..errors import suggest
+from ..errors import plain_word, suggest
 from ..model import TABLES
 from .cells import parse_flag, parse_id, parse_matrix, parse_number
 from .table import Table
-from .units import NQ_VOLTAGES, Bases, spellings, to_model_unit
+from .units import NQ_VOLTAGES, PERCENT_DROOPS, Bases, spellings, to_model_unit
 
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus")
-_WORD_COLUMNS = {"law", "nq_voltage", "phases", "connection", "open_end", "tap_side"}
-_READER_COLUMNS = ("in_service", "nq_voltage")  # they steer the reading, and are not in the model
+_WORD_COLUMNS = {"law", "nq_voltage", "connection", "open_end", "tap_side"}
 _MAY_BE_INFINITE = ("mp_", "nq_", "min_", "max_", "tap_min", "tap_max")
-_PER_PHASE = {"r0_ohm", "x0_ohm", "l0_mh", "c0_nf", "r_matrix_ohm", "x_matrix_ohm", "l_matrix_mh", "c_matrix_nf"}
+_PER_PHASE_COLUMNS = ("r0_ohm", "x0_ohm", "c0_nf", "r_matrix_ohm", "x_matrix_ohm", "c_matrix_nf")
+_PER_PHASE = {key for key, column in spellings("line").items() if column in _PER_PHASE_COLUMNS}
 # Each matrix of a line, and the sequence values that it replaces.
 _SEQUENCE_COLUMNS = {
     "r_matrix_ohm": ("r_ohm", "r0_ohm"),
@@ -54,8 +54,8 @@ class Network:
 
 def is_per_phase(row: Row) -> bool:
     """Whether a row says anything that only a three-phase case can."""
-    phases = str(row.cells.get("phases", "")).lower()
-    connection = str(row.cells.get("connection", "")).lower()
+    phases = plain_word(row.cells.get("phases", ""), separator="")
+    connection = plain_word(row.cells.get("connection", ""))
     return phases not in ("", "abc") or connection == "delta" or not _PER_PHASE.isdisjoint(row.cells)
 
 
@@ -82,9 +82,11 @@ def _parse(key: str, value: Any, table: Table | None) -> Any:
     if key == "in_service":
         return parse_flag(value)
     if key == "tap_changer_type":
-        return str(value).capitalize()
+        return plain_word(value).capitalize()
+    if key in ("phases", "lv_phases"):
+        return plain_word(value, separator="")
     if key in _WORD_COLUMNS:
-        return str(value).lower()
+        return plain_word(value)
     if "_matrix_" in key:
         return parse_matrix(value, table.decimal_mark if table else ".")
     if table is not None:
@@ -115,10 +117,12 @@ def build(table: str, row: Row, cells: dict[str, Any], bases: Bases, problems: l
         if column in key_of:
             problems.append(f"{row.place}: give {key_of[column]} or {key}, not both")
         key_of[column] = key
-        if value is not None and key not in _READER_COLUMNS:
-            values[column] = value if key == column else to_model_unit(key, cells, bases)
+        if value is not None and column in _columns(table):  # others, such as in_service, only steer the reading
+            values[column] = value if key == column else to_model_unit(key, column, cells, bases)
 
     faults = [*_missing_columns(table, row, key_of), *_matrix_faults(key_of), *_gain_faults(cells)]
+    if table == "dg":
+        faults += _rating_faults(cells)
     problems += [f"{row.place}{fault}" for fault in faults]
     placeholders = _placeholders(table, key_of)
     try:
@@ -148,12 +152,16 @@ def _missing_columns(table: str, row: Row, key_of: KeyOf) -> list[str]:
     if row.table and table in ("load", "sgen", "shunt"):  # a blank is how a spreadsheet writes NaN
         headed = {known.get(key) for key in row.table.headers}
         needed += [column for column in ("p_mw", "q_mvar") if column in headed]
-    faults = []
-    for column in needed:
-        if column not in key_of:
-            keys = [key for key in known if known[key] == column]
-            faults.append(f": {' or '.join(keys)} is missing")
-    return faults
+    return [_is_missing(column, known) for column in needed if column not in key_of]
+
+
+def _is_missing(column: str, known: dict[str, str]) -> str:
+    keys = [key for key in known if known[key] == column]
+    relative = [key for key in keys[1:] if key.endswith(("_pu", "_percent"))]
+    fault = f": {' or '.join(key for key in keys if key not in relative)} is missing"
+    if relative:
+        return f"{fault} (or {relative[0]})"
+    return fault
 
 
 def _matrix_faults(key_of: KeyOf) -> list[str]:
@@ -173,12 +181,28 @@ def _gain_faults(cells: dict[str, Any]) -> list[str]:
     return []
 
 
+def _rating_faults(cells: dict[str, Any]) -> list[str]:
+    ratings = [key for key in ("sn_mva", "sn_kva") if key in cells]
+    for key in ratings:
+        if cells[key] is not None and cells[key] <= 0:
+            return [f", column {key}: it must be greater than 0, not {cells[key]!r}"]
+    droops = [key for key in PERCENT_DROOPS if key in cells]
+    if droops and not ratings:
+        return [f", column {droops[0]}: a droop in per cent needs the unit's rating, sn_mva or sn_kva"]
+    return []
+
+
 def _placeholders(table: str, key_of: KeyOf) -> dict[str, float]:
     """Harmless values for the columns that a row must have, in case its own are missing or bad."""
     placeholders: dict[str, float] = dict.fromkeys(_required(table), 1)
     if table == "line" and "r_matrix_ohm" not in key_of:
         placeholders["r_ohm"] = 1
     return placeholders
+
+
+@cache
+def _columns(table: str) -> frozenset[str]:
+    return frozenset(column.name for column in fields(TABLES[table]))
 
 
 @cache

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import check_format, suggest
+from ..errors import check_format, plain_word, suggest
 from ..model import TABLES
 from .assembly import Draft
 from .cells import parse_id, parse_number
@@ -58,9 +58,10 @@ def _positive(value: Any, may_be_zero: bool) -> float:
 
 
 def _choice(value: Any, choices: tuple[Any, ...]) -> Any:
-    if value not in choices:
+    meant = plain_word(value) if isinstance(value, str) else value
+    if meant not in choices:
         raise ValueError(f"it must be {' or '.join(map(repr, choices))}, not {value!r}")
-    return choices[choices.index(value)]  # 3, where the file has 3.0
+    return choices[choices.index(meant)]  # 3, where the file has 3.0
 
 
 def _one_line(value: Any) -> str:

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...errors import InputError
-from ..files import COVERED, parsing, read_json, read_workbook
-from ..table import cell_text, is_percentage
+from ..files import parsing, read_json
+from ..workbook import COVERED, cell_text, is_percentage, read_workbook
 
 _BLANK_TEXTS = ("", "None", "nan", "<NA>")  # pandapower casts some columns to text, blanks and all
 

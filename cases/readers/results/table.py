@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError, listing
 from ...model import Case
-from ..table import Table, column_key, read_tables
+from ..grid import read_grids
+from ..header_row import column_key
+from ..table import Table, make_table
 from .headers import NOMINAL, Header, read_header
 
 BUS_KEYS = ("bus", "bus_id", "bus_no", "bus_number", "bus_name", "node", "node_no", "node_id")
@@ -187,7 +189,8 @@ def read_result_table(path: Path, case: Case, notes: list[str], unread: list[str
         return key in (*LABEL_KEYS, *OTHER_KEYS) or read_header(key) is not None
 
     # Between tabs, 1.002 is a voltage. If it were a thousand the check would fail, so a misread cannot go unseen.
-    for title, table in read_tables(path, is_known, notes, in_any_locale=";").items():
+    for title, grid in read_grids(path, is_known, notes, in_any_locale=";").items():
+        table = make_table(grid, is_known)
         if table:
             reader.read(table)
         else:

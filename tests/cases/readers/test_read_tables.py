@@ -9,7 +9,8 @@ import openpyxl
 import pytest
 
 from droopcheck.cases import load_case
-from droopcheck.cases.readers import files, table
+from droopcheck.cases.readers import files
+from droopcheck.cases.readers.header_row import column_key
 
 from support.networks import refusal, tiny
 
@@ -118,7 +119,7 @@ def test_the_rest_of_a_table_settles_its_decimal_mark(text, tmp_path):
 
 def test_units_in_headers_may_be_symbols():
     headers = ("R (\u2126)", "X [\u03a9]", "Shift (°)", "vk (%)", "mp (p.u.)", "G (\u00b5S)")
-    assert list(map(table.column_key, headers)) == ["r_ohm", "x_ohm", "shift_degree", "vk_percent", "mp_pu", "g_us"]
+    assert list(map(column_key, headers)) == ["r_ohm", "x_ohm", "shift_degree", "vk_percent", "mp_pu", "g_us"]
 
 
 def test_names_in_another_code_page_stay_apart(tmp_path):
@@ -242,8 +243,7 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch
 def test_too_many_buses_rows_or_columns_are_refused(tmp_path, monkeypatch):
     wide = write(tmp_path / "wide.csv", "bus,p_kw" + ",x" * files.MAX_COLUMNS)
     assert "or 500 columns" in refusal(tiny(load=wide))
-    for module in (files, table):
-        monkeypatch.setattr(module, "MAX_ROWS", 2)
+    monkeypatch.setattr(files, "MAX_ROWS", 2)
     assert "past the limit of 2 rows" in refusal(tiny(load=write(tmp_path / "load.csv", CLEAN)))
     assert "past the limit of 2 rows" in refusal(tiny(load=workbook(tmp_path / "book.xlsx", load=ROWS)))
     monkeypatch.setattr(files, "MAX_BUSES", 2)
