@@ -9,6 +9,7 @@ from pathlib import Path
 from pydantic import BaseModel, NonNegativeFloat, PositiveFloat, ValidationError
 
 from ...cases.errors import InputError, check_format
+from ...cases.model import VoltageModel
 from ...cases.readers.files import read_json
 from ...reports.files import replace_files
 from ...reports.schema import Change, ChangeKind, JudgedAnswer, Verdict
@@ -17,7 +18,7 @@ FORMAT = 1
 BUILT_IN = Path(__file__).parent / "baseline.json"
 NOISE_FLOOR = 0.01  # as a share of the tolerance: smaller errors are rounding, and differ between machines
 NOISE_FACTOR = 2.0
-FAILING = ("newly failing", "worse", "missing")
+FAILING = ("newly failing", "worse", "missing", "other voltage model")
 EXPECTABLE = ("no-convergence", "error", "timeout")  # a wrong answer can never be expected
 
 
@@ -28,6 +29,7 @@ class Entry(BaseModel, frozen=True):
     case: str
     case_hash: str
     verdict: Verdict
+    model: VoltageModel | None = None  # that it was judged under; a baseline of release 1 does not say
     worst_share: NonNegativeFloat | None = None
     accuracy: PositiveFloat = 1.0
     reason: str = ""
@@ -52,6 +54,9 @@ class Baseline:
             return ""
         return old.reason or "expected by the baseline"
 
+    def knows_solver(self, solver: str) -> bool:
+        return any(known == solver for known, _ in self.entries)
+
     def to_json(self) -> str:
         """One line to a cell, so that a change reads well in a pull request."""
         lines = [f"  {json.dumps(entry.model_dump(exclude_defaults=True))}" for entry in self.entries.values()]
@@ -67,7 +72,7 @@ class _Difference:
 
 def load_baseline(given: str | os.PathLike[str]) -> Baseline:
     """Read a baseline file, the ``results.json`` of an earlier run, or "built-in"."""
-    path = BUILT_IN if str(given) == "built-in" else Path(given)
+    path = _path_of(given)
     data = read_json(path)
     if not isinstance(data, dict) or "cells" not in data:
         raise InputError(f"{path}: not a baseline; write one with: droopcheck run --write-baseline FILE")
@@ -84,6 +89,15 @@ def load_baseline(given: str | os.PathLike[str]) -> Baseline:
     if len(entries) < len(parsed.cells):
         raise InputError(f"{path}: a solver and case stand twice")
     return Baseline(parsed.tolerances, entries)
+
+
+def is_same_file(given: str | os.PathLike[str], path: str | os.PathLike[str]) -> bool:
+    """Whether the baseline that was read is at this path, however the two are spelt."""
+    return Path(path).exists() and _path_of(given).samefile(path)
+
+
+def _path_of(given: str | os.PathLike[str]) -> Path:
+    return BUILT_IN if str(given) == "built-in" else Path(given)
 
 
 def baseline_of(answers: Iterable[JudgedAnswer], tolerances: Mapping[str, float], old: Baseline | None) -> Baseline:
@@ -139,6 +153,9 @@ def _difference(old: Entry | None, new: Entry | None, same_tolerances: bool, is_
         return _Difference("not comparable", "not in the baseline")
     if old.case_hash != new.case_hash:
         return _Difference("not comparable", "the case has changed")
+    was_judged = "unsupported" not in (old.verdict, new.verdict)
+    if was_judged and old.model is not None and old.model != new.model:
+        return _Difference("other voltage model", f"judged under the {old.model} model, now under the {new.model}")
     if old.verdict != new.verdict:
         return _Difference(_change_of_verdict(old.verdict, new.verdict), f"{old.verdict}, now {new.verdict}")
     if old.worst_share is None or new.worst_share is None:

@@ -8,6 +8,8 @@ from ...reports.schema import Cell, Change, JudgedAnswer
 from ..document import counted
 from .baseline import EXPECTABLE, FAILING
 
+NEW_CASE = "a built-in case that the baseline does not know, where only a wrong answer fails"
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -35,7 +37,9 @@ def outcome(cells: Sequence[Cell], changes: Sequence[Change] = (), repeats: Sequ
 
     counts: Counter[str] = Counter()
     for cell in cells:
-        if cell["reason"]:
+        if cell["reason"] == NEW_CASE:
+            counts[f"{cell['verdict']} (new case)"] += 1
+        elif cell["reason"]:
             counts[f"{cell['verdict']} (expected)"] += 1
         else:
             counts[cell["verdict"]] += 1

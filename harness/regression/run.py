@@ -6,24 +6,27 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import cast
 
+from ...cases.builtin import is_built_in
 from ...cases.errors import listing
 from ...references.tables import load_table
-from ...reports.schema import Cell, Change, RunResults
+from ...reports.schema import Cell, Change, JudgedAnswer, RunResults, SolverRecord
 from ..audit.tables import Audited, findings_section
 from ..comparison.rows import DEFAULT, Tolerances
 from ..document import Section, document
 from ..execution.solver_spec import TIMEOUT, SolverSpec
 from ..execution.workers import Progress, Workers, no_progress
-from .baseline import FAILING, Baseline, baseline_of, changes, load_baseline, save_baseline
+from .baseline import EXPECTABLE, FAILING, Baseline, baseline_of, changes, is_same_file, load_baseline, save_baseline
 from .case_summary import case_summary
+from .coverage import not_covered
 from .inputs import Cases, Solvers, load_inputs
 from .inputs import load_cases as load_cases
-from .outcome import make_cell, outcome
+from .outcome import NEW_CASE, make_cell, outcome
 from .plan import Plan, Solved, make_plan, solve_plan
 from .seeds import seed_section
 from .validation import Validation
 
 PathLike = str | os.PathLike[str]
+Pair = tuple[str, str]  # the names of a solver and a case
 TITLE = "Validation of load-flow solvers"
 
 
@@ -48,8 +51,10 @@ def validate(
             whose known non-convergences are then expected unless there is a ``baseline``.
         cases: One or several, each a built-in name, a path, a dict or a ``Case``. By default the built-in ones.
         tolerances: The largest errors that pass.
-        baseline: A baseline file to compare with, or "built-in".
-        write_baseline: Where to save this run as a baseline. With no ``baseline``, the run is judged by it.
+        baseline: A baseline file to compare with, or "built-in". On a built-in case that it does not know, only a
+            wrong answer fails the run.
+        write_baseline: Where to save this run as a baseline. With no ``baseline``, the run is judged by it. A run
+            that fails does not replace the ``baseline`` that it was compared with.
         tables: Published tables to compare with, beside the built-in ones.
         seeds: Above 1, stochastic solvers are repeated over so many seeds.
         timeout: The seconds allowed for one solve.
@@ -73,19 +78,28 @@ def validate(
     plan = make_plan(specs, loaded_cases, [load_table(table) for table in tables], tolerances, timeout, seeds)
     solved = solve_plan(plan, Workers(jobs, scheduler), progress)
 
-    written_baseline = None
-    if write_baseline is not None:
-        written_baseline = save_baseline(solved.answers, asdict(tolerances), write_baseline)
-    expected = given_baseline or written_baseline
+    expected = given_baseline
+    if expected is None and write_baseline is not None:
+        expected = save_baseline(solved.answers, asdict(tolerances), write_baseline)
     if expected is None and solvers is None:
         expected = load_baseline("built-in")
     differences = _differences(plan, solved, given_baseline)
-    cells = _cells(plan, solved, expected, differences)
+    new_cases = _new_cases(plan, given_baseline)
+    cells = _cells(plan, solved, expected, differences, new_cases)
+    repeats = [answer for answer in solved.repeats if not _is_excused(answer, new_cases)]
 
-    summary = outcome(cells, differences, solved.repeats)
+    summary = outcome(cells, differences, repeats)
     headline = summary.headline
     if summary.ok and solvers is not None:
         headline += _unchecked_solvers(specs, cells)
+    if given_baseline is not None:
+        headline += _unrecorded_models(specs, given_baseline)
+    if baseline is not None and write_baseline is not None:
+        if summary.ok or not is_same_file(baseline, write_baseline):
+            save_baseline(solved.answers, asdict(tolerances), write_baseline)
+        else:  # the next run would be green, with nothing mended
+            headline += f" {baseline_name} is left as it was; to accept this run, give --write-baseline alone."
+
     results = document(
         "run",
         TITLE,
@@ -93,7 +107,7 @@ def validate(
         headline,
         _sections(plan, solved),
         tolerances=asdict(tolerances),
-        solvers=[spec.to_dict() for spec in specs],
+        solvers=[_solver_record(spec, plan, cells) for spec in specs],
         cases=[
             case_summary(own, solved.references, plan.published_columns, tolerances) for own in plan.variants.values()
         ],
@@ -112,13 +126,33 @@ def _differences(plan: Plan, solved: Solved, baseline: Baseline | None) -> list[
     return changes(baseline, this_run, seeded)
 
 
-def _cells(plan: Plan, solved: Solved, expected: Baseline | None, differences: Sequence[Change]) -> list[Cell]:
+def _new_cases(plan: Plan, baseline: Baseline | None) -> set[Pair]:
+    """For each solver that the baseline knows, the built-in cases that it does not: an upgrade may bring more."""
+    if baseline is None:
+        return set()
+    built_in = [case.name for case in plan.cases if is_built_in(case)]
+    pairs = set()
+    for spec in plan.specs:
+        if spec.loads and baseline.knows_solver(spec.name):
+            pairs.update((spec.name, case) for case in built_in)
+    return pairs - baseline.entries.keys()
+
+
+def _is_excused(answer: JudgedAnswer, new_cases: set[Pair]) -> bool:
+    return answer["verdict"] in EXPECTABLE and (answer["solver"], answer["case"]) in new_cases
+
+
+def _cells(
+    plan: Plan, solved: Solved, expected: Baseline | None, differences: Sequence[Change], new_cases: set[Pair]
+) -> list[Cell]:
     regressed = {(change["solver"], change["case"]) for change in differences if change["change"] in FAILING}
     excusable = {spec.name for spec in plan.specs if spec.loads}  # no baseline excuses one that cannot be imported
     cells = []
     for answer in solved.answers:
         reason = ""
-        if expected is not None and answer["solver"] in excusable:
+        if _is_excused(answer, new_cases):
+            reason = NEW_CASE
+        elif expected is not None and answer["solver"] in excusable:
             reason = expected.reason_for(answer)
         cells.append(make_cell(answer, reason, has_regressed=(answer["solver"], answer["case"]) in regressed))
     return cells
@@ -131,6 +165,21 @@ def _unchecked_solvers(specs: Sequence[SolverSpec], cells: Sequence[Cell]) -> st
     if not unchecked:
         return ""
     return f" No answer of {listing(unchecked)} was checked."
+
+
+def _unrecorded_models(specs: Sequence[SolverSpec], baseline: Baseline) -> str:
+    """A baseline of release 1 cannot show whether a solver has declared its voltage model since."""
+    unrecorded = {entry.solver for entry in baseline.entries.values() if entry.model is None}
+    names = [spec.name for spec in specs if spec.model == "shared" and spec.name in unrecorded]
+    if not names:
+        return ""
+    return f" The baseline does not say that {listing(names)} solved the shared voltage model; write it again."
+
+
+def _solver_record(spec: SolverSpec, plan: Plan, cells: Sequence[Cell]) -> SolverRecord:
+    record = spec.to_dict()
+    record["not_covered"] = not_covered(spec, plan.cases, cells)
+    return record
 
 
 def _sections(plan: Plan, solved: Solved) -> list[Section]:
