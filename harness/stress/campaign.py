@@ -20,6 +20,7 @@ from .trials import Campaign, Trial
 BATCHES = 20
 SMALLEST_BATCH = 10
 LARGEST_BATCH = 100
+HOW_TO_RESUME = "Add --resume to the same command to go on."
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ def _headline(tally: Tally, is_whole: bool) -> str:
     headline = f"{totals.total()} trials: {outcomes or 'none finished'}."
     if is_whole:
         return headline
-    return f"Interrupted after {headline} Add --resume to go on."
+    return f"Interrupted after {headline} {HOW_TO_RESUME}"
 
 
 def _introduction(specs: Sequence[SolverSpec], seed: int) -> list[str]:
