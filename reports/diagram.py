@@ -11,9 +11,9 @@ from .diagram_layout import Place, place_buses
 from .schema import BranchRecord, CaseRecord, Cell, DeviceRecord, Id, NetworkRecord
 
 # Sizes in pixels.
-NARROWEST_COLUMN = 36
-LETTER_WIDTH = 6.5
-ROW_HEIGHT = 50
+UNIT_WIDTH = 24  # of its symbol, which stands between two labels
+LETTER_WIDTH = 7
+ROW_HEIGHT = 46
 MARGIN = 32
 LOOP_BULGE = 22
 LONGEST_LABEL = 12
@@ -45,6 +45,7 @@ class BranchShape:
     title: str
     marks: Marks
     is_open: bool
+    closes_loop: bool
     transformer_at: tuple[float, float] | None
 
 
@@ -100,7 +101,7 @@ def one_line_diagram(case: CaseRecord, cells: Sequence[Cell]) -> Diagram | None:
     places = place_buses(network)
     findings = _Findings(network, cells)
     longest_label = max(len(_label(bus)) for bus in places)
-    column_width = max(NARROWEST_COLUMN, LETTER_WIDTH * (longest_label + 2))
+    column_width = UNIT_WIDTH + LETTER_WIDTH * max(2, longest_label)
 
     devices_at = defaultdict(list)
     for device in network["devices"]:
@@ -163,23 +164,34 @@ def _branch_shapes(
         left, right = sorted((branch["from_bus"], branch["to_bus"]), key=lambda bus: places[bus].column)
         x1, y1 = _position(places[left], column_width)
         x2, y2 = _position(places[right], column_width)
-        if places[right].parent == left and right not in joined_to_parent and not branch["is_open"]:
+        closes_loop = places[right].parent != left or right in joined_to_parent or branch["is_open"]
+        if not closes_loop:
             joined_to_parent.add(right)
             path = f"M{x1:g} {y1:g}V{y2:g}H{x2:g}"
             middle = ((x1 + x2) / 2, y2)
         else:
             pair = frozenset((left, right))
             arcs_between[pair] += 1
-            bulge = LOOP_BULGE * arcs_between[pair]
-            path = f"M{x1:g} {y1:g}Q{(x1 + x2) / 2 + bulge / 4:g} {(y1 + y2) / 2 + bulge:g} {x2:g} {y2:g}"
-            middle = ((x1 + x2) / 2 + bulge / 8, (y1 + y2) / 2 + bulge / 2)
+            path, middle = _arc(complex(x1, y1), complex(x2, y2), arcs_between[pair])
         shapes.append(
             BranchShape(
                 path=path,
                 title=f"{branch['table']} {branch['id']}, bus {branch['from_bus']} to bus {branch['to_bus']}",
                 marks=findings.of_branch(branch),
                 is_open=branch["is_open"],
+                closes_loop=closes_loop,
                 transformer_at=middle if branch["table"] == "trafo" else None,
             )
         )
     return shapes
+
+
+def _arc(start: complex, end: complex, number: int) -> tuple[str, tuple[float, float]]:
+    """The path of the arc of this number between two points, and its middle. A long arc bulges further."""
+    length = abs(end - start) or 1
+    sideways = 1j * (end - start) / length
+    bulge = number * LOOP_BULGE + length / 8
+    middle = (start + end) / 2 + sideways * bulge / 2
+    control = (start + end) / 2 + sideways * bulge
+    path = f"M{start.real:g} {start.imag:g}Q{control.real:.0f} {control.imag:.0f} {end.real:g} {end.imag:g}"
+    return path, (round(middle.real), round(middle.imag))

@@ -7,7 +7,7 @@ and runs to the right too, so no two branches of a radial network cross. Branche
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
-from .schema import Id, NetworkRecord
+from .schema import BranchRecord, Id, NetworkRecord
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,9 @@ def place_buses(network: NetworkRecord) -> dict[Id, Place]:
 def _spanning_tree(network: NetworkRecord) -> dict[Id, list[Id]]:
     """The children of each bus, in breadth-first order from the reference bus."""
     neighbours = defaultdict(list)
-    for branch in network["branches"]:
-        if not branch["is_open"]:
-            neighbours[branch["from_bus"]].append(branch["to_bus"])
-            neighbours[branch["to_bus"]].append(branch["from_bus"])
+    for branch in _without_loops(network["branches"]):
+        neighbours[branch["from_bus"]].append(branch["to_bus"])
+        neighbours[branch["to_bus"]].append(branch["from_bus"])
     children: dict[Id, list[Id]] = {network["reference_bus"]: []}
     waiting = deque(children)
     while waiting:
@@ -59,6 +58,23 @@ def _spanning_tree(network: NetworkRecord) -> dict[Id, list[Id]]:
                 children[bus].append(neighbour)
                 waiting.append(neighbour)
     return children
+
+
+def _without_loops(branches: list[BranchRecord]) -> list[BranchRecord]:
+    """The closed branches, less each that closes a loop with those before it. Files list their ties last."""
+    kept = []
+    island_of: dict[Id, set[Id]] = {}
+    for branch in branches:
+        one = island_of.setdefault(branch["from_bus"], {branch["from_bus"]})
+        other = island_of.setdefault(branch["to_bus"], {branch["to_bus"]})
+        if branch["is_open"] or one is other:
+            continue
+        kept.append(branch)
+        smaller, larger = sorted((one, other), key=len)
+        larger |= smaller
+        for bus in smaller:
+            island_of[bus] = larger
+    return kept
 
 
 def _put_longest_first(children: dict[Id, list[Id]]) -> None:

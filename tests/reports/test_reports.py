@@ -1,3 +1,4 @@
+import codecs
 import csv
 import json
 import os
@@ -13,6 +14,8 @@ from droopcheck.cases import load_case
 from droopcheck.harness import validate
 from droopcheck.harness.document import Section, Table, document
 from droopcheck.reports import print_report, write_report
+from droopcheck.reports.junit import junit_xml
+from droopcheck.reports.markdown import summary_markdown
 from droopcheck.solvers import solve, solver
 
 from support.faulty import nudged
@@ -138,3 +141,37 @@ def test_the_page_in_a_browser(out):
         expect(page.locator("figure:visible", has_text="voltage unbalance")).to_have_count(1)
         assert page.evaluate("window.hit") is None
         assert not trouble
+
+
+def test_a_failure_says_where_the_equations_break_before_its_rows(results, capsys):
+    broken = [{"equation": "q_law", "element": "dg 1 at bus 4", "residual": 1.2912, "unit": "Mvar"}]
+    cells = [cell | {"broken": broken, "balance": "Generation is short."} for cell in results["cells"]]
+    results = results | {"cells": cells}
+    print_report(results)
+    for text in (capsys.readouterr().out, summary_markdown(results), junit_xml(results).decode()):
+        assert text.index("q_law") < text.index("1.29") < text.index("Generation is short.") < text.index("pandapower")
+
+
+def test_the_matrix_is_grouped_and_a_pass_says_what_it_does_not_cover(results, capsys):
+    groups = [("Your cases", 3), ("Feeders", 1), ("Your cases", 3)]
+    cases = [
+        case | {"group": name, "group_rank": rank} for case, (name, rank) in zip(results["cases"], groups, strict=True)
+    ]
+    solvers = [solver | {"not_covered": ["transformers"]} for solver in results["solvers"]]
+    results = results | {"cases": cases, "solvers": solvers}
+    print_report(results)
+    for text in (capsys.readouterr().out, summary_markdown(results)):
+        assert text.index("Feeders") < text.index("Your cases") < text.rindex("abdullah-37-icde (fitted)")
+        assert "No pass of newton covers: transformers." in text
+
+
+def test_the_summary_fits_github_however_long_the_messages_are(results):
+    long = "x&" * 1_000_000
+    cells = [cell | {"message": long, "notes": [long] * 20} for cell in results["cells"]]
+    summary = summary_markdown(results | {"cells": cells, "headline": long})
+    assert len(summary) < 65_536
+    assert "It is in index.html" in summary
+
+
+def test_csv_files_have_the_mark_that_excel_needs(out):
+    assert {path.read_bytes()[:3] for path in out.glob("*.csv")} == {codecs.BOM_UTF8}
