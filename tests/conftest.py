@@ -6,6 +6,8 @@ import pytest
 
 # The matrices are small, and the tests already run on every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No test reads or fills the user's own cache of references.
+os.environ["DROOPCHECK_CACHE"] = "off"
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ from functools import lru_cache
 from ...cases.errors import InputError
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ...references.derived import Reference, reference
+from ...references.cache import cached_reference, keep_reference
+from ...references.derived import Reference, reference, stored_reference
 from ..certificate.residuals import certify, is_certifiable
 from ..comparison.compare import worst_share
 from ..comparison.rows import DEFAULT, Limits, Tolerances
@@ -41,17 +42,33 @@ class CertifiedReference:
 
 @lru_cache(maxsize=128)
 def certified_reference(case: Case, tolerances: Tolerances = DEFAULT, live: bool = False) -> CertifiedReference:
-    """The reference of a case, held to the certificate.
+    """The reference of a case, held to the certificate: the stored one, else one from the user's cache, else a live one.
 
     Args:
         case: The microgrid.
         tolerances: Those that results will be judged by.
-        live: True to compute it anew, even where one is stored.
+        live: True to compute it anew, even where one is stored or cached.
     """
+    if not live:
+        stored = stored_reference(case)
+        if stored is not None:
+            return _certified(case, stored, tolerances)
+        cached = cached_reference(case)
+        if cached is not None:
+            certified = _certified(case, cached, tolerances)
+            if not certified.problem:
+                return certified
     try:
-        found = reference(case, live=live)
+        computed = reference(case, live=True)
     except InputError as error:
         return CertifiedReference(None, str(error))
+    certified = _certified(case, computed, tolerances)
+    if not live and not certified.problem:
+        keep_reference(case, computed)
+    return certified
+
+
+def _certified(case: Case, found: Reference, tolerances: Tolerances) -> CertifiedReference:
     if not found.point.converged or not is_certifiable(found.point):
         return CertifiedReference(found, f"{found.tool} finds no solution")
     share = worst_share(certify(case, found.point, _limits_for_a_reference(case, tolerances)))
