@@ -1,0 +1,9 @@
+"""Prints each dependency pinned to the lowest version that pyproject.toml allows, for pip."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+for requirement in project["dependencies"]:
+    print(re.sub(r">=([^,]+),.*", r"==\1", requirement))
