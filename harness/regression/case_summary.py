@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from ...cases.builtin import FEATURE_CASES, GROUPS, group_of
 from ...cases.features import features
 from ...cases.model import TABLES, Case
 from ...cases.point import OperatingPoint
@@ -35,6 +36,7 @@ def case_summary(
     no_solution = ""
     if own is not None and not own.point.converged:
         no_solution = why_unsolved(case)
+    group = group_of(case)
     return CaseRecord(
         name=case.name,
         title=case.title,
@@ -52,6 +54,9 @@ def case_summary(
         limits=tolerances.limits(case),
         no_solution=no_solution,
         references=[_reference(variant, references[variant.fingerprint], published_columns) for variant in variants],
+        group=group,
+        group_rank=GROUPS.index(group),
+        is_feature_case=group == FEATURE_CASES,
         network=_network(case),
     )
 

@@ -68,7 +68,7 @@ def test_junit(out):
     assert [root.get(name) for name in ("tests", "failures", "errors", "skipped")] == ["9", "5", "0", None]
     assert [suite.get("skipped") for suite in root] == ["0", "1", "0"]
     assert root[2].get("name") == NAME
-    assert "vm_pu\tbus 3" in root[2][0].find("failure").text
+    assert "vm_pu\tbus 3" in root[2][-1].find("failure").text
 
 
 def test_names_stay_text_in_csv_markdown_and_figures(out):
@@ -128,16 +128,17 @@ def test_the_page_in_a_browser(out):
         page.fill("#filter", "fitted")
         expect(page.locator(".matrix tbody tr:visible")).to_have_count(1)
         page.fill("#filter", "")
-        page.locator(".matrix td.fail a").first.click()
+        page.locator(".matrix td.fail a").last.click()
         expect(page.locator(".matrix")).to_be_hidden()
         expect(page.locator("h1:visible")).to_contain_text(NAME)
-        expect(page.locator("figure:visible svg")).to_have_count(4)
+        expect(page.locator(".figures figure:visible svg")).to_have_count(4)
+        expect(page.locator(".diagram:visible .unit")).to_have_count(3)
         page.locator(".chosen summary").first.click()
         expect(page.locator(".chosen details tr.fail").first).to_contain_text("bus 3")
         with page.expect_download() as download:
             page.locator("figure:visible .save").first.click()
         assert ElementTree.parse(download.value.path()).getroot().tag.endswith("svg")
-        page.select_option("#go", "case-1")
+        page.select_option("#go", label="six-bus-unbalanced")
         expect(page.locator("figure:visible", has_text="voltage unbalance")).to_have_count(1)
         assert page.evaluate("window.hit") is None
         assert not trouble
