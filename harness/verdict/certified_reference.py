@@ -42,7 +42,7 @@ class CertifiedReference:
 
 @lru_cache(maxsize=128)
 def certified_reference(case: Case, tolerances: Tolerances = DEFAULT, live: bool = False) -> CertifiedReference:
-    """The reference of a case, held to the certificate: the stored one, else one from the user's cache, else a live one.
+    """The reference of a case, held to the certificate: the stored one, else a cached one, else a live one.
 
     Args:
         case: The microgrid.
