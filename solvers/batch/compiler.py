@@ -23,12 +23,28 @@ def compiled_kernel() -> Callable[..., None]:
     """``kernel.solve_all`` as machine code. It takes exactly the types of ``_signature``, and checks none."""
     # numba names its cache after the function and watches only that function's file; the kernel spans several.
     kernel.solve_all.__qualname__ = f"solve_all_{_hash_of_sources()}"
-    function: Any = numba.njit(nogil=True, no_cfunc_wrapper=True)(kernel.solve_all)  # pyright: ignore
-    if function is kernel.solve_all:
+    return compile_with_cache(kernel.solve_all, _signature())
+
+
+def compile_with_cache(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
+    """Machine code for these types, from numba's cache if it is there. No trouble with the cache stops it."""
+    cached = _dispatcher(function)
+    with suppress(Exception):  # a damaged cache file can raise anything as it is read
+        cached.enable_caching()
+        return cached.compile(signature)
+    if cached.signatures:  # it is compiled, and only saving it failed, as on a full disk
+        return cached.compile(signature)
+    with suppress(Exception):
+        cached.recompile()  # this empties the cache, which is then filled anew
+        return cached.compile(signature)
+    return _dispatcher(function).compile(signature)  # without a cache; a fault that is not the cache's shows here
+
+
+def _dispatcher(function: Callable[..., Any]) -> Any:
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True)(function)  # pyright: ignore
+    if dispatcher is function:
         raise RuntimeError("the batch solver exists only as compiled code: unset NUMBA_DISABLE_JIT")
-    with suppress(RuntimeError):  # neither this folder nor the user's cache can be written to
-        function.enable_caching()
-    return function.compile(_signature())
+    return dispatcher
 
 
 def _hash_of_sources() -> str:
