@@ -2,9 +2,7 @@
 
 import ast
 import importlib
-import importlib.util
 import re
-import sys
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, cast
@@ -13,6 +11,7 @@ from ..cases.errors import InputError, suggest
 from ..cases.point import OperatingPoint
 from ..cases.readers.case_file import CaseLike, load_case
 from .interface import Function, Solver, solver
+from .user_files import import_file, import_module
 
 ENTRY_POINT_GROUP = "droopcheck.solvers"
 # A new built-in solver is one entry here: its name, and the module that defines a solver of that name.
@@ -136,35 +135,9 @@ def _find_in_users_code(target: str) -> object:
         source, _, name = target.rpartition(":")
     if not source:
         raise InputError(f"unknown solver '{target}'{suggest(target, list_solvers())} (or give file.py:function)")
-    module = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
+    module = import_file(Path(source)) if source.endswith(".py") else import_module(source)
     if not hasattr(module, name):
         functions = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
         hint = suggest(name, functions) if functions else ""
         raise InputError(f"solver {target}: {source} has no '{name}'{hint}")
     return getattr(module, name)
-
-
-def _import_file(path: Path) -> Any:
-    spec = importlib.util.spec_from_file_location(f"_droopcheck_user_{path.stem}", path.resolve())
-    if not path.is_file() or spec is None or spec.loader is None:
-        raise InputError(f"solver file {path} does not exist")
-    _search_also(path.resolve().parent)
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    # From the source itself: cached bytecode can hide an edit made within the same second.
-    exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    return module
-
-
-def _import_module(name: str) -> Any:
-    _search_also(Path.cwd())
-    try:
-        return importlib.import_module(name)
-    except ModuleNotFoundError as error:
-        if not f"{name}.".startswith(f"{error.name}."):
-            raise  # the module exists, and one of its own imports failed
-        raise InputError(f"solver module '{name}' cannot be found") from error
-
-
-def _search_also(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
