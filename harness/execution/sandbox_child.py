@@ -4,88 +4,89 @@ import faulthandler
 import json
 import os
 import pickle
-import queue
-import signal
 import sys
-import threading
 import time
 import traceback
-from contextlib import suppress
-from typing import IO, Any
-
-import psutil
 
 from ...cases.errors import InputError
-from ...cases.model import Case
-from ...solvers.command import ProgramFailed
+from ...solvers.command import ProgramEnded, ProgramFailed
 from ...solvers.interface import Solver
 from ...solvers.registry import get_solver
 from ..document import plain
-from .protocol import declaration
-from .sandbox import TOKEN_VARIABLE
+from .protocol import Load, Prepare, Reply, Request, Solve, declaration, end_of_output
+from .trouble import is_disk_full
+
+LONGEST_MESSAGE = 500  # characters; the whole traceback is in the output
 
 
 class Server:
+    """Holds the solver from one request to the next."""
+
     solver: Solver
 
-    def load(self, path: tuple[str, ...], pickled: bytes) -> dict[str, Any]:
-        sys.path += [folder for folder in path if folder not in sys.path]
+    def answer(self, request: Request) -> str:
+        """The reply as JSON, whatever the solver raises."""
         try:
-            self.solver = get_solver(pickle.loads(pickled))
-        except InputError as error:
-            return {"problems": error.problems}
-        return dict(declaration(self.solver))
+            return json.dumps(self._carry_out(request))
+        except BaseException as error:  # a solver may call sys.exit
+            return json.dumps(_reply_to_error(error))
 
-    def prepare(self) -> dict[str, Any]:
+    def _carry_out(self, request: Request) -> Reply:
+        if isinstance(request, Load):
+            return self._load(request)
+        if isinstance(request, Prepare):
+            return self._prepare()
+        return self._solve(request)
+
+    def _load(self, request: Load) -> Reply:
+        sys.path += [folder for folder in request.import_path if folder not in sys.path]
+        try:
+            self.solver = get_solver(pickle.loads(request.pickled))
+        except InputError as error:
+            return Reply(problems=list(error.problems))
+        return Reply(declaration=declaration(self.solver))
+
+    def _prepare(self) -> Reply:
         if self.solver.prepare:
             self.solver.prepare()
-        return {}
+        return Reply()
 
-    def solve(self, case: Case, options: dict[str, Any]) -> dict[str, Any]:
+    def _solve(self, request: Solve) -> Reply:
         start = time.perf_counter()
-        point = self.solver(case, **options)
-        seconds, data = time.perf_counter() - start, plain(point.to_dict())
+        point = self.solver(request.case, **request.options)
+        seconds = time.perf_counter() - start
+        data = plain(point.to_dict())
         type(point).from_dict(data)  # a point of the wrong shape is the solver's error, so it is found here
-        return {"point": data, "seconds": seconds}
+        return Reply(point=data, seconds=seconds)
 
 
-def _answer(server: Server, action: str, *arguments: Any) -> str:
-    try:
-        return json.dumps(getattr(server, action)(*arguments))
-    except (ProgramFailed, InputError) as error:
-        return json.dumps({"error": str(error)})
-    except BaseException as error:
-        traceback.print_exc()
-        return json.dumps({"error": f"{type(error).__name__}: {error}"[:500]})
+def _reply_to_error(error: BaseException) -> Reply:
+    if is_disk_full(error):
+        return Reply(trouble=f"the solver cannot write its files: {error}")
+    if isinstance(error, ProgramEnded):
+        return Reply(error=str(error), must_restart=True)  # so that its start is not counted against the next case
+    if isinstance(error, ProgramFailed | InputError):
+        return Reply(error=str(error))
+    traceback.print_exc()
+    return Reply(error=f"{type(error).__name__}: {error}"[:LONGEST_MESSAGE])
 
 
-def _listen(pipe: IO[bytes], requests: queue.Queue[Any]) -> None:
-    """When the harness has gone, however it went, the solver and its children go too."""
-    with suppress(Exception):
-        while True:
-            requests.put(pickle.load(pipe))
-    for child in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
-            child.kill()
-    if hasattr(os, "killpg"):
-        os.killpg(os.getpid(), signal.SIGKILL)
-    os._exit(1)
-
-
-def main() -> None:
+def main(token: str) -> None:
     # The pipes move to private descriptors, so that the solver can print and read without breaking them.
-    incoming, replies, marks = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"), os.dup(2)
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
+    output = os.dup(2)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     faulthandler.enable()
-    token, requests, server = os.environ[TOKEN_VARIABLE], queue.Queue(), Server()
-    threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
-    while True:
-        reply = _answer(server, *requests.get())
-        os.write(marks, f"\0{token}".encode())
+
+    server = Server()
+    while requests.peek(1):
+        reply = server.answer(pickle.load(requests))
+        os.write(output, end_of_output(token))
         replies.write(f"{token}{reply}\n".encode())
         replies.flush()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv.pop())  # a solver that reads its command line finds it empty

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 
 from ...cases.errors import InputError
 from ...cases.model import Case, VoltageModel
+from ...reports.schema import SolverRecord
 from ...solvers.interface import refusal
 from ...solvers.registry import SolverLike, get_solver, is_built_in
 from .protocol import Declaration, declaration
@@ -24,6 +24,7 @@ class SolverSpec:
     """What a solver declares, and the ``source`` from which a sandbox loads it.
 
     ``parameters`` names its options. ``loads`` is false if loading it failed, so that it declared nothing.
+    ``starts_once`` is true of a program that is slow to start, and so is best given many cases in one sandbox.
     """
 
     name: str
@@ -35,6 +36,7 @@ class SolverSpec:
     accuracy: float = 1.0
     parameters: tuple[str, ...] = ()
     loads: bool = True
+    starts_once: bool = False
 
     @property
     def is_seeded(self) -> bool:
@@ -48,7 +50,7 @@ class SolverSpec:
         """Why the solver declines this case, or "" if it does not."""
         return refusal(case, self.lacks, self.supports)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> SolverRecord:
         """The solver's record in ``results.json``."""
         return {
             "name": self.name,
@@ -99,6 +101,7 @@ def _spec_of(declared: Declaration, source: Source) -> SolverSpec:
         model=declared["model"],
         accuracy=declared["accuracy"],
         parameters=tuple(declared["parameters"]),
+        starts_once=declared["starts_once"],
     )
 
 

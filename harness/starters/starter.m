@@ -1,86 +1,140 @@
 % A load-flow solver that droopcheck can check. It passes as it stands: put your own method in its place.
 %
-%   droopcheck run --solver-cmd "octave-cli THIS_FILE.m {case} {result}"
-%   droopcheck run --solver-cmd "matlab -batch \"case_file='{case}'; result_file='{result}'; THIS_FILE\""
+%   RUN_COMMAND
+%   MATLAB_COMMAND
 %
+% With {queue} the program is started once, and solves each case that appears in that folder.
+% With "{case} {result}" in its place (in MATLAB, case_file and result_file), it is started for each case.
 % The case is in per unit, w = f / f_hz, node numbers start at 0, and 1e30 stands for infinity.
 if exist('OCTAVE_VERSION', 'builtin')
   args = argv();
-  [case_file, result_file] = args{end-1:end};
+  if isfolder(args{end})
+    queue = args{end};
+  else
+    case_file = args{end - 1};
+    result_file = args{end};
+  end
 end
-c = jsondecode(fileread(case_file));
-dg = c.dg;
+has_queue = exist('queue', 'var');
+if has_queue
+  case_file = fullfile(queue, 'case.json');
+  result_file = fullfile(queue, 'result.json');
+  fclose(fopen(fullfile(queue, 'ready'), 'w'));
+end
 
-if c.phases ~= 1 || any([dg.mp; dg.nq] == 0)
-  result = struct('status', 'unsupported', 'message', 'does not support three phases or zero droop gains');
-else
-  n = c.n_node;
-  col = @(x) reshape(x, [], 1);
-  at = @(node) sparse(col(node) + 1, 1:numel(node), 1, n, numel(node));  % sums elements into their nodes
-  diagonal = @(x) spdiags(col(x), 0, numel(x), numel(x));
-  column = @(table) structfun(col, table, 'UniformOutput', false);
-  br = column(c.branch); sh = column(c.shunt); rl = column(c.impedance_load); ld = column(c.load); sg = column(c.sgen);
+while ~has_queue || isfolder(queue)
+  if has_queue && ~isfile(case_file)
+    pause(0.005);
+    continue
+  end
+  clearvars -except has_queue queue case_file result_file  % nothing of the last case may reach this one
+  c = jsondecode(fileread(case_file));
 
-  % The network. Reactances and susceptances follow the frequency.
-  drop = diagonal(1 ./ (br.ratio .* exp(1i * br.shift))) * at(br.from_node).' - at(br.to_node).';
-  z = @(w) br.r + 1i * br.x * w;
-  y_shunt = @(w) sh.g + 1i * (sh.b_capacitive * w - sh.b_inductive / w);
-  at_shunt = at(sh.node); at_rl = at(rl.node); at_load = at(ld.node); at_dg = at(dg.node);
-  y_ground = @(w) at_shunt * y_shunt(w) + at_rl * (1 ./ (rl.r + 1i * rl.x * w));
-  current = @(v, w) drop' * (drop * v ./ z(w)) + y_ground(w) .* v;
+  % ---- Your method starts here. It makes `result` of the case `c`. Do not use `clear` or `exit` in it.
+  dg = c.dg;
+  if c.phases ~= 1 || any([dg.mp; dg.nq] == 0)
+    result = struct('status', 'unsupported', 'message', 'does not support three phases or zero droop gains');
+  else
+    n = c.n_node;
+    as_column = @(x) reshape(x, [], 1);
+    as_columns = @(table) structfun(as_column, table, 'UniformOutput', false);
+    diagonal = @(x) spdiags(as_column(x), 0, numel(x), numel(x));
+    at = @(node) sparse(as_column(node) + 1, 1:numel(node), 1, n, numel(node));  % sums elements into their nodes
+    branch = as_columns(c.branch);
+    shunt = as_columns(c.shunt);
+    rl_load = as_columns(c.impedance_load);
+    pq_load = as_columns(c.load);
+    sgen = as_columns(c.sgen);
+    at_shunt = at(shunt.node);
+    at_rl_load = at(rl_load.node);
+    at_pq_load = at(pq_load.node);
+    at_dg = at(dg.node);
 
-  % The loads
-  zip = @(v, z, i, e) z .* v.^2 + i .* v + (1 - z - i) .* v.^e;
-  load_power = @(v, w) ld.p .* zip(v, ld.zp, ld.ip, ld.alpha) .* (1 + ld.kpf * (w - 1)) ...
-                + 1i * ld.q .* zip(v, ld.zq, ld.iq, ld.beta) .* (1 + ld.kqf * (w - 1));
-  generated = at(sg.node) * (sg.p + 1i * sg.q);
-  demand = @(vm, w) at_load * load_power(col(vm(ld.node + 1)), w) - generated;
+    % The network. Reactances and susceptances follow the frequency. drop * v is the voltage across each branch.
+    ratio = branch.ratio .* exp(1i * branch.shift);
+    drop = diagonal(1 ./ ratio) * at(branch.from_node).' - at(branch.to_node).';
+    z_branch = @(w) branch.r + 1i * branch.x * w;
+    y_shunt = @(w) shunt.g + 1i * (shunt.b_capacitive * w - shunt.b_inductive / w);
+    y_ground = @(w) at_shunt * y_shunt(w) + at_rl_load * (1 ./ (rl_load.r + 1i * rl_load.x * w));
+    current = @(v, w) drop' * (drop * v ./ z_branch(w)) + y_ground(w) .* v;
 
-  % The droop laws: S - S0 = turn * (a + jb), and then the limits
-  turn = strcmp(dg.law, 'inductive') - 1i * strcmp(dg.law, 'resistive') + (1 - 1i) / 2 * strcmp(dg.law, 'complex');
-  wish = @(vm, w) dg.p0 + 1i * dg.q0 + turn .* ((dg.w0 - w) ./ dg.mp + 1i * (dg.v0 - vm(dg.sense_node + 1)) ./ dg.nq);
-  limited = @(s) min(max(real(s), dg.p_min), dg.p_max) + 1i * min(max(imag(s), dg.q_min), dg.q_max);
+    % The loads: shares z of constant impedance and i of constant current, and the rest with the exponent e
+    zip = @(vm, z, i, e) z .* vm.^2 + i .* vm + (1 - z - i) .* vm.^e;
+    p_load = @(vm, w) pq_load.p .* zip(vm, pq_load.zp, pq_load.ip, pq_load.alpha) .* (1 + pq_load.kpf * (w - 1));
+    q_load = @(vm, w) pq_load.q .* zip(vm, pq_load.zq, pq_load.iq, pq_load.beta) .* (1 + pq_load.kqf * (w - 1));
+    s_load = @(vm, w) p_load(vm, w) + 1i * q_load(vm, w);
+    generated = at(sgen.node) * (sgen.p + 1i * sgen.q);
+    demand = @(vm, w) at_pq_load * s_load(as_column(vm(pq_load.node + 1)), w) - generated;
 
-  % Newton's method on x = [angles; magnitudes; w], with a Jacobian by differences. The first steps ignore the limits.
-  voltage = @(x) x(n+1:2*n) .* exp(1i * x(1:n));
-  x = [c.va_start; ones(n + 1, 1)];
-  split = @(s, x) [real(s); imag(s); x(c.reference_node + 1)];
-  residuals = [];
-  for iteration = 1:30
-    if iteration <= 2, held = @(s) s; else, held = limited; end
-    mismatch = @(x) split(voltage(x) .* conj(current(voltage(x), x(end))) + demand(x(n+1:2*n), x(end)) ...
-                          - at_dg * held(wish(x(n+1:2*n), x(end))), x);
-    f = mismatch(x);
-    jacobian = zeros(numel(x));
-    for k = 1:numel(x)
-      nudged = x;
-      nudged(k) = x(k) + 1e-8;
-      jacobian(:, k) = (mismatch(nudged) - f) / 1e-8;
+    % The droop laws: S - S0 = turn * ((w0 - w) / mp + j (v0 - V) / nq), and then the limits
+    turn = ones(size(dg.mp));
+    turn(strcmp(dg.law, 'resistive')) = -1i;
+    turn(strcmp(dg.law, 'complex')) = (1 - 1i) / 2;
+    droop = @(vm, w) (dg.w0 - w) ./ dg.mp + 1i * (dg.v0 - vm(dg.sense_node + 1)) ./ dg.nq;
+    unlimited = @(vm, w) dg.p0 + 1i * dg.q0 + turn .* droop(vm, w);
+    within_limits = @(s) min(max(real(s), dg.p_min), dg.p_max) + 1i * min(max(imag(s), dg.q_min), dg.q_max);
+    limited = @(vm, w) within_limits(unlimited(vm, w));
+
+    % Newton's method on x = [angles; magnitudes; w], with a Jacobian by differences
+    magnitudes = @(x) x(n+1:2*n);
+    voltage = @(x) magnitudes(x) .* exp(1i * x(1:n));
+    drawn = @(v, vm, w) v .* conj(current(v, w)) + demand(vm, w);
+    equations = @(s, x) [real(s); imag(s); x(c.reference_node + 1)];
+    x = [c.va_start; ones(n + 1, 1)];
+    residuals = [];
+    for iteration = 1:30
+      % The first steps ignore the limits: with every unit held at one, nothing keeps the voltage or w near 1.
+      with_limits = iteration > 2;
+      if with_limits
+        output = limited;
+      else
+        output = unlimited;
+      end
+      mismatch = @(x) equations(drawn(voltage(x), magnitudes(x), x(end)) - at_dg * output(magnitudes(x), x(end)), x);
+      f = mismatch(x);
+      jacobian = zeros(numel(x));
+      for k = 1:numel(x)
+        nudged = x;
+        nudged(k) = x(k) + 1e-8;
+        jacobian(:, k) = (mismatch(nudged) - f) / 1e-8;
+      end
+      x = x - jacobian \ f;
+      residuals(end + 1) = max(abs(mismatch(x)));
+      converged = with_limits && residuals(end) < 1e-9 && all(isfinite(x)) && all(x(n+1:end) > 0);
+      if converged
+        break
+      end
     end
-    x = x - jacobian \ f;
-    residuals(end + 1) = max(abs(mismatch(x)));
-    converged = iteration > 2 && residuals(end) < 1e-9 && all(isfinite(x)) && all(x(n+1:end) > 0);
-    if converged, break, end
-  end
 
-  result = struct('status', 'no-convergence', 'iterations', iteration, 'residuals', residuals);
-  if converged
-    v = voltage(x);
-    s = limited(wish(abs(v), x(end))) * c.base_mva;
-    loss = sum(abs(drop * v).^2 ./ conj(z(x(end)))) + sum(abs(at_shunt.' * v).^2 .* conj(y_shunt(x(end))) .* sh.is_loss);
-    ids = c.bus_id;
-    if ~iscell(ids), ids = num2cell(ids); end
-    v = v(c.bus_node + 1);
-    result.status = 'converged';
-    result.f_hz = x(end) * c.f_hz;
-    result.bus = struct('id', ids, 'vm_pu', num2cell(abs(v)), 'va_degree', num2cell(angle(v) * 180 / pi));
-    result.dg = struct('p_mw', num2cell(real(s)), 'q_mvar', num2cell(imag(s)));
-    result.loss_mw = full(real(loss)) * c.base_mva;
-    result.loss_mvar = full(imag(loss)) * c.base_mva;
+    result = struct('status', 'no-convergence', 'iterations', iteration, 'residuals', residuals);
+    if converged
+      v = voltage(x);
+      w = x(end);
+      s = limited(abs(v), w) * c.base_mva;
+      branch_loss = sum(abs(drop * v).^2 ./ conj(z_branch(w)));
+      shunt_loss = sum(abs(at_shunt.' * v).^2 .* conj(y_shunt(w)) .* shunt.is_loss);
+      loss = full(branch_loss + shunt_loss) * c.base_mva;
+      ids = c.bus_id;
+      if ~iscell(ids)
+        ids = num2cell(ids);
+      end
+      v_bus = v(c.bus_node + 1);
+      result.status = 'converged';
+      result.f_hz = w * c.f_hz;
+      result.bus = struct('id', ids, 'vm_pu', num2cell(abs(v_bus)), 'va_degree', num2cell(angle(v_bus) * 180 / pi));
+      result.dg = struct('p_mw', num2cell(real(s)), 'q_mvar', num2cell(imag(s)));
+      result.loss_mw = real(loss);
+      result.loss_mvar = imag(loss);
+    end
   end
+  % ---- Your method ends here.
+
+  result.format = 1;
+  file = fopen(result_file, 'w');
+  fwrite(file, jsonencode(result));
+  fclose(file);
+  if ~has_queue
+    break
+  end
+  delete(case_file);  % this tells droopcheck that the result is ready
 end
-
-result.format = 1;
-file = fopen(result_file, 'w');
-fwrite(file, jsonencode(result));
-fclose(file);

@@ -1,6 +1,6 @@
 """A load-flow solver that droopcheck can check. It passes as it stands: put your own method in its place.
 
-droopcheck run --solver THIS_FILE.py:solve
+RUN_COMMAND
 """
 
 import numpy as np
@@ -10,7 +10,8 @@ from droopcheck.cases import Case, OperatingPoint, not_converged
 from droopcheck.solvers import solver
 
 
-@solver(lacks=["three-phase", "zero-gains"])  # `droopcheck list` shows every feature
+# `droopcheck list` shows every feature. Name an opt-in one in supports=[...] once your method has it.
+@solver(lacks=["three-phase", "zero-gains"])
 def solve(case: Case, tolerance: float = 1e-9) -> OperatingPoint:
     """Power balance at every node, solved by scipy."""
     pu = case.per_unit()  # arrays for branches, shunts, loads and droop units
