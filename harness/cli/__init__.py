@@ -1,17 +1,21 @@
 """The command line. Commands import what they need when they run, so that help is quick."""
 
 import io
+import os
 import signal
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from . import audit, bench, check, conform, list_all, new, references, report, run, solve, stress, study
+from .exit_status import ending_of
 
 app = typer.Typer(
     help="Checks load-flow solvers of islanded, droop-controlled microgrids.\n\n"
-    "Exit status: 0 all is well; 1 a check failed or there is no solution; 2 bad input.",
+    "Exit status: 0 all is well; 1 a check failed or there is no solution; 2 bad input; "
+    "3 trouble with the machine, such as a full disk; 4 a fault in droopcheck.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -53,18 +57,29 @@ def _options(
 
 
 def main() -> None:
+    """Run the command that ``sys.argv`` names, and exit with its status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page lacks ω and √
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a cancelled CI job cleans up as Ctrl-C does
     try:
         app(prog_name="droopcheck")
-    except (ValueError, OSError) as error:
-        from ...cases.errors import InputError
+    except Exception as error:
+        ending = ending_of(error)
+        _show_error(ending.message)
+        sys.exit(ending.status)
+
+
+def _show_error(message: str) -> None:
+    with suppress(ImportError, MemoryError):  # the message matters more than its cleaning
         from ...reports.text import clean
 
-        if not isinstance(error, InputError) and not getattr(error, "filename", None):
-            raise
-        message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) else str(error)
-        typer.echo("\n".join(f"error: {line}" for line in clean(message).splitlines()), err=True)
-        sys.exit(2)
+        message = clean(message)
+    with suppress(OSError):
+        for line in message.splitlines():
+            typer.echo(f"error: {line}", err=True)
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # it goes to a full disk; Python would try again on its way out, and change the exit status
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

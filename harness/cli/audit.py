@@ -10,10 +10,9 @@ from .common import (
     Json,
     Out,
     Tables,
-    finish,
-    prepare,
     progress_bar,
 )
+from .output import files_behind, finish, prepare, save
 
 
 def audit(
@@ -25,14 +24,14 @@ def audit(
     as_json: Json = False,
 ) -> None:
     """Ask whether each published table agrees with its own inputs."""
-    from ...reports import write_report
     from ..audit.tables import audit as audit_tables
 
-    prepare(out)
+    inputs = files_behind([case] if case else None, table)
+    prepare(out, "audit", inputs=inputs)
     with progress_bar("Auditing") as progress:
         results = audit_tables(table or (), case, progress)
     if not as_json:
-        finish(results, out, None)
-    write_report(results, out)
+        finish(results, out, inputs=inputs)
+    save(results, out, inputs=inputs)
     typer.echo(json.dumps(results))
     raise typer.Exit(0 if results["ok"] else 1)

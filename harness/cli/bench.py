@@ -16,11 +16,10 @@ from .common import (
     Supports,
     Timeout,
     Tolerance,
-    finish,
     named_solvers,
-    prepare,
     progress_bar,
 )
+from .output import files_behind, finish, prepare
 
 
 class Part(StrEnum):
@@ -55,7 +54,8 @@ def bench(
 
     solvers = named_solvers(solver, solver_cmd, lacks, supports)
     tolerances = parse_tolerances(tol or ())
-    prepare(out)
+    inputs = files_behind(case)
+    prepare(out, "bench", inputs=inputs, figures=figures)
     with progress_bar("Timing") as progress:
         results = benchmark(
             solvers,
@@ -66,4 +66,4 @@ def bench(
             timeout=timeout,
             progress=progress,
         )
-    finish(results, out, figures)
+    finish(results, out, figures, inputs=inputs)

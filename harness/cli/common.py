@@ -122,28 +122,13 @@ def progress_bar(label: str) -> Iterator["Progress"]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def prepare(out: Path) -> None:
-    """Find out before the work, not after it, that its report cannot be written."""
-    from ...cases.errors import InputError
+def prepare(*arguments: Any, **options: Any) -> None:
+    from . import output
 
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be made a folder: {error.strerror}") from error
-    if not os.access(out, os.W_OK):
-        raise InputError(f"{out}: cannot be written to")
+    output.prepare(*arguments, **options)
 
 
-def finish(
-    results: dict[str, Any], out: Path, figures: FigureFormat | None, files: dict[str, str] | None = None, jobs: int = 1
-) -> NoReturn:
-    """Write the report and any further text ``files`` to ``out``, show its summary, and exit with its status."""
-    from ... import reports
+def finish(*arguments: Any, **options: Any) -> NoReturn:
+    from . import output
 
-    with progress_bar("Drawing the report") as progress:
-        reports.write_report(
-            results, out, figures=figures.value if figures else None, files=files, jobs=jobs, progress=progress
-        )
-    reports.print_report(results)
-    typer.echo(f"Report: {out / 'index.html'}")
-    raise typer.Exit(0 if results["ok"] else 1)
+    output.finish(*arguments, **options)

@@ -11,11 +11,10 @@ from .common import (
     Supports,
     Timeout,
     Tolerance,
-    finish,
     named_solvers,
-    prepare,
     progress_bar,
 )
+from .output import finish, prepare
 
 
 def conform(
@@ -29,15 +28,17 @@ def conform(
     timeout: Timeout = 60,
 ) -> None:
     """Check that a solver is repeatable, indifferent to labels, base and reference, and honest."""
+    from ...cases.readers.files import recording_reads
     from ..comparison.rows import parse_tolerances
     from ..conformance import checks
     from ..execution.solver_spec import solver_specs
-    from ..regression.run import load_cases
+    from ..regression.inputs import load_cases
 
-    cases = load_cases(case or None)
+    with recording_reads() as inputs:
+        cases = load_cases(case or None)
     tolerances = parse_tolerances(tol or ())
     specs = solver_specs(named_solvers(solver, solver_cmd, lacks, supports) or ["newton"], timeout)
-    prepare(out)
+    prepare(out, "conform", inputs=inputs)
     with progress_bar("Checking") as progress:
-        results = checks.conform(specs, cases, tolerances, timeout, progress)
-    finish(results, out, None)
+        results = checks.conform(specs, cases, tolerances, timeout, progress, are_default_cases=not case)
+    finish(results, out, inputs=inputs)

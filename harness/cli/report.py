@@ -1,11 +1,14 @@
 """``droopcheck report``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from .common import CORES, Figures, Jobs, finish
+from .common import CORES, Figures, Jobs
+from .output import finish, prepare
+
+_NOT_DRAWN = ("*.toml", "trace.csv")  # files of a report that its results cannot give again
 
 
 def report(
@@ -23,13 +26,23 @@ def report(
     from ...cases.readers.files import read_json
     from ..document import FORMAT
 
-    saved = read_json(results)
+    saved: Any = read_json(results)
     if not isinstance(saved, dict) or "sections" not in saved:
         raise InputError(f"{results}: not a results.json that droopcheck wrote")
     check_format(saved.get("format"), FORMAT, results)
+    out = out or results.parent  # there results.json is written again, with the same results
     try:
-        designs = [results.parent / Path(name).name for name in saved["files"] if name.endswith(".toml")]
-        files = {path.name: path.read_text(encoding="utf-8") for path in designs if path.is_file()}
-        finish(saved, out or results.parent, figures, files, jobs)
-    except (KeyError, IndexError, TypeError, AttributeError, TemplateError) as error:
+        files = _files_to_carry_over(saved["files"], results.parent)
+        prepare(out)
+        finish(saved, out, figures, files, jobs)
+    except (KeyError, IndexError, TypeError, AttributeError, UnicodeError, TemplateError) as error:
         raise InputError(f"{results}: a part is missing or damaged ({type(error).__name__}: {error})") from error
+
+
+def _files_to_carry_over(names: list[str], folder: Path) -> dict[str, str]:
+    files = {}
+    for name in names:
+        path = folder / Path(name).name
+        if any(path.match(pattern) for pattern in _NOT_DRAWN) and path.is_file():
+            files[path.name] = path.read_bytes().decode()  # to the byte, so that in its own folder it stays as it is
+    return files

@@ -1,5 +1,6 @@
 """``droopcheck run``."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -19,11 +20,10 @@ from .common import (
     Tables,
     Timeout,
     Tolerance,
-    finish,
     named_solvers,
-    prepare,
     progress_bar,
 )
+from .output import files_behind, finish, prepare, save
 
 
 def run(
@@ -50,28 +50,52 @@ def run(
     By default, every built-in solver on every built-in case.
     """
     from ..comparison.rows import parse_tolerances
-    from ..regression.baseline import load_baseline
+    from ..execution.trouble import MachineTrouble
     from ..regression.run import validate
 
     solvers = named_solvers(solver, solver_cmd, lacks, supports) or None
     tolerances = parse_tolerances(tol or ())
-    if write_baseline and write_baseline.exists() and write_baseline.stat().st_size:
-        load_baseline(write_baseline)  # only a baseline may be overwritten, and that is found out now
-    prepare(out)
-    with progress_bar("Solving and checking") as progress:
-        done = validate(
-            solvers,
-            case or None,
-            tolerances=tolerances,
-            baseline=baseline,
-            write_baseline=write_baseline,
-            tables=table or (),
-            seeds=seeds,
-            timeout=timeout,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
+    inputs = files_behind(case, table, baseline)
     if write_baseline:
+        _check_baseline_to_write(write_baseline)
+        inputs.append(write_baseline)
+    prepare(out, "run", inputs=inputs, figures=figures)
+    try:
+        with progress_bar("Solving and checking") as progress:
+            done = validate(
+                solvers,
+                case or None,
+                tolerances=tolerances,
+                baseline=baseline,
+                write_baseline=write_baseline,
+                tables=table or (),
+                seeds=seeds,
+                timeout=timeout,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=progress,
+            )
+    except OSError as error:
+        results = getattr(error, "results", None)
+        if results is None:
+            raise
+        save(results, out, figures, jobs=jobs, inputs=inputs)  # the run is done, and only its baseline is not saved
+        message = f"{write_baseline}: cannot be written: {error.strerror}"
+        raise MachineTrouble(f"{message}\nThe results are kept in {out / 'results.json'}.") from error
+    if write_baseline and (done.ok or not _is_same_file(baseline, write_baseline)):
         typer.echo(f"Baseline: {write_baseline}")
-    finish(done.results, out, figures, jobs=jobs)
+    finish(done.results, out, figures, jobs=jobs, inputs=[*inputs, *done.inputs])
+
+
+def _check_baseline_to_write(path: Path) -> None:
+    """Only a baseline may be overwritten, and that is found out before the work."""
+    from ..regression.baseline import load_baseline
+
+    if path.exists() and path.stat().st_size:
+        load_baseline(path)
+
+
+def _is_same_file(baseline: str | None, write_baseline: Path) -> bool:
+    with suppress(OSError):
+        return baseline is not None and write_baseline.samefile(baseline)
+    return False

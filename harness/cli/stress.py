@@ -18,11 +18,10 @@ from .common import (
     Supports,
     Timeout,
     Tolerance,
-    finish,
     named_solvers,
-    prepare,
     progress_bar,
 )
+from .output import finish, prepare
 
 
 def stress(
@@ -43,12 +42,13 @@ def stress(
     """Try a solver on random microgrids, and shrink a failure to a minimal case."""
     from ..comparison.rows import parse_tolerances
     from ..execution.solver_spec import solver_specs
+    from ..execution.trouble import MachineTrouble
     from ..execution.workers import Workers
     from ..stress import campaign
 
     tolerances = parse_tolerances(tol or ())
     specs = solver_specs(named_solvers(solver, solver_cmd, lacks, supports) or ["newton"], timeout)
-    prepare(out)
+    prepare(out, "stress", figures=figures)
     with progress_bar("Trials") as progress:
         results, files = campaign.stress(
             specs,
@@ -61,4 +61,8 @@ def stress(
             resume=resume,
             progress=progress,
         )
-    finish(results, out, figures, files)
+    try:
+        finish(results, out, figures, files)
+    except (MachineTrouble, MemoryError) as error:
+        error.add_note(f"The trials are kept in {out / 'trials.csv'}. {campaign.HOW_TO_RESUME}")
+        raise

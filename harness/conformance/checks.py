@@ -4,18 +4,19 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from ...cases.builtin import is_added_later
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
+from ...reports.schema import Results
 from ..comparison.compare import align, compare, turned_to, values
 from ..comparison.published import builtin_columns
 from ..comparison.rows import Tolerances
-from ..document import Document
 from ..execution.sandbox import Attempt, Sandbox
 from ..execution.solver_spec import SolverSpec
 from ..execution.workers import Progress
 from ..regression.run_solver import attempt, judged, unanswered
 from ..verdict.certified_reference import certified_reference
-from ..verdict.judge import Judgement
+from ..verdict.judgement import Judgement
 from .summary import CheckRow, summarise
 from .unsolvable import unsolvable_cases
 from .variations import Variation, rebased, relabelled, rereferenced, unchanged
@@ -40,8 +41,14 @@ class Outcome(NamedTuple):
 
 
 def conform(
-    specs: Sequence[SolverSpec], cases: Sequence[Case], tolerances: Tolerances, timeout: float, progress: Progress
-) -> Document:
+    specs: Sequence[SolverSpec],
+    cases: Sequence[Case],
+    tolerances: Tolerances,
+    timeout: float,
+    progress: Progress,
+    *,
+    are_default_cases: bool = False,
+) -> Results:
     """Run every conformance check on each solver.
 
     Args:
@@ -50,20 +57,32 @@ def conform(
         tolerances: How far an answer may be off.
         timeout: The seconds allowed for one solve.
         progress: Is told after each check how many are done.
+        are_default_cases: The user named no cases. See ``is_excused``.
 
     Returns:
         What ``results.json`` holds.
     """
     planned = list(checks(cases))
     rows = []
+    excused = set()
     for spec in specs:
         with spec.sandbox(timeout) as sandbox:
             checker = SolverChecker(spec, sandbox, tolerances)
             for case, check in planned:
                 judgement = checker.run(case, check).judgement
                 rows.append(CheckRow(spec.name, case.name, check, judgement.verdict, _detail(judgement)))
+                if are_default_cases and is_excused(case, judgement):
+                    excused.add(rows[-1])
                 progress(len(rows), len(planned) * len(specs))
-    return summarise(specs, rows)
+    return summarise(specs, rows, excused)
+
+
+def is_excused(case: Case, judgement: Judgement) -> bool:
+    """Whether this is a want of an answer on a built-in case that release 1 did not have.
+
+    An upgrade that brings new cases must not turn a user's tests red, unless it shows a wrong answer.
+    """
+    return judgement.verdict in ("no-convergence", "error", "timeout") and is_added_later(case)
 
 
 def _detail(judgement: Judgement) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
+from ...cases.builtin import is_added_later
 from ...cases.errors import InputError, suggest
 from ...cases.model import Case
 from ...cases.readers.case_file import CaseLike
@@ -13,8 +14,8 @@ from ...reports.text import diagnosis
 from ...solvers.registry import SolverLike
 from ..comparison.rows import DEFAULT, Tolerances
 from ..execution.solver_spec import TIMEOUT, solver_spec
-from ..regression.run import load_cases
-from .checks import Outcome, SolverChecker, checks
+from ..regression.inputs import load_cases
+from .checks import Outcome, SolverChecker, checks, is_excused
 from .summary import MEANINGS
 
 ROWS_SHOWN = 8
@@ -27,6 +28,7 @@ class Check:
     examiner: SolverChecker
     case: Case
     name: str
+    is_default_case: bool = False
 
     def __repr__(self) -> str:
         return f"<{self.case.name}-{self.name}>"
@@ -38,6 +40,8 @@ class Check:
         outcome = self.examiner.run(self.case, self.name)
         if outcome.judgement.verdict == "unsupported":
             pytest.skip(outcome.judgement.message)
+        if self.is_default_case and is_excused(self.case, outcome.judgement):
+            pytest.skip(f"{outcome.judgement.verdict} on a newer built-in case; name it in cases to make that fail")
         if outcome.judgement.verdict != "pass":
             raise AssertionError(self._explain(outcome))
 
@@ -69,7 +73,8 @@ def parametrize_checks(
 
     Args:
         solver: A function, a ``Solver``, or a name as ``get_solver`` takes it. It runs in a process of its own.
-        cases: One case or several, as ``load_case`` takes them. By default, the built-in cases.
+        cases: One case or several, as ``load_case`` takes them. By default, the built-in cases; on those added
+            since release 1, only a wrong answer then fails, and a want of one is skipped.
         expected_failures: The reason for each test that is known to fail, by its id or by a pattern such as
             ``kumar-*-accurate``. They are strict: such a test fails once it passes.
         tolerances: How far an answer may be off.
@@ -87,21 +92,30 @@ def parametrize_checks(
     spec = solver_spec(solver, timeout)
     checker = SolverChecker(spec, spec.sandbox(timeout), tolerances)
     atexit.register(checker.sandbox.close)
-    tests = {f"{case.name}-{name}": Check(checker, case, name) for case, name in checks(load_cases(cases))}
+    tests = {}
+    for case, name in checks(load_cases(cases)):
+        tests[f"{case.name}-{name}"] = Check(checker, case, name, is_default_case=cases is None)
     _refuse_unmatched(expected_failures, tests)
 
     parameters = []
     for test_id, check in tests.items():
-        reasons = [reason for pattern, reason in expected_failures.items() if _matches(test_id, pattern)]
+        patterns = [pattern for pattern in expected_failures if _matches(test_id, pattern)]
         marks = []
-        if reasons:
-            marks.append(pytest.mark.xfail(reason=reasons[0], strict=True, raises=AssertionError))
+        if patterns:
+            reason = expected_failures[patterns[0]]
+            marks.append(pytest.mark.xfail(reason=reason, strict=_is_strict(patterns[0], check), raises=AssertionError))
         parameters.append(pytest.param(check, id=test_id, marks=marks))
     return pytest.mark.parametrize("check", parameters)
 
 
 def _matches(test_id: str, pattern: str) -> bool:
     return test_id == pattern or fnmatchcase(test_id, pattern)  # a case's own name may hold [ or *
+
+
+def _is_strict(pattern: str, check: Check) -> bool:
+    """A pattern such as ``*-rebased`` may be older than a built-in case, and so says nothing about it."""
+    is_newer_case = check.is_default_case and is_added_later(check.case)
+    return not is_newer_case or pattern.startswith(check.case.name)
 
 
 def _refuse_unmatched(patterns: Iterable[str], test_ids: Collection[str]) -> None:

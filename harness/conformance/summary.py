@@ -1,10 +1,11 @@
 """Sums up the conformance checks as tables and a headline."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from ..document import Document, Section, Table, document
+from ...reports.schema import Results
+from ..document import Section, Table, document
 from ..execution.solver_spec import SolverSpec
 from .unsolvable import unsolvable_cases
 
@@ -28,8 +29,8 @@ class CheckRow(NamedTuple):
     detail: str
 
 
-def summarise(specs: Sequence[SolverSpec], rows: Sequence[CheckRow]) -> Document:
-    """The results of ``droopcheck conform``. They are ok if nothing failed and each solver showed what it must."""
+def summarise(specs: Sequence[SolverSpec], rows: Sequence[CheckRow], excused: Collection[CheckRow]) -> Results:
+    """The results of ``droopcheck conform``. They are ok if all but the ``excused`` passed, with no gap."""
     not_passed = [row for row in rows if row.verdict not in ("pass", "unsupported")]
     not_passed.sort(key=lambda row: row.verdict != "fail")  # wrong answers first
     tables = [
@@ -42,7 +43,9 @@ def summarise(specs: Sequence[SolverSpec], rows: Sequence[CheckRow]) -> Document
     tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
     gaps = _gaps_in_evidence(specs, rows)
     headline = " ".join([f"{tally}.", *gaps])
-    ok = not not_passed and not gaps
+    if excused:
+        headline += f" {len(excused)} with no answer are on newer built-in cases, and count only if named with --case."
+    ok = not gaps and all(row in excused for row in not_passed)
     return document("conform", "Conformance checks", ok, headline, [Section("Checks", tables=tables)])
 
 

@@ -7,7 +7,12 @@ from typing import Any, NamedTuple
 from ...cases.model import TABLES, Case, Id
 from ...cases.point import OperatingPoint
 
-BUS_COLUMNS = {"bus": ("id",), "line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus")}
+BUS_COLUMNS = {
+    "bus": ("id",),
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "dg": ("bus", "sense_bus"),
+}
 FIRST_NEW_ID = 101  # far from 0 and 1, so that an id cannot pass for a row's position
 IDS_PER_BUS = 3  # the new ids are drawn from a range this much longer, so that they have gaps
 BASE_FACTOR = 4  # a power of two, so that the change of base adds no rounding
@@ -56,8 +61,12 @@ def relabelled(case: Case, seed: int = 0) -> Variation:
 
 
 def _with_new_ids(table: str, row: Any, new_ids: dict[Id, Id]) -> Any:
-    columns = BUS_COLUMNS.get(table, ("bus",))
-    return replace(row, **{column: new_ids[getattr(row, column)] for column in columns})
+    changes = {}
+    for column in BUS_COLUMNS.get(table, ("bus",)):
+        bus = getattr(row, column, None)
+        if bus is not None:
+            changes[column] = new_ids[bus]
+    return replace(row, **changes)
 
 
 def rebased(case: Case) -> Variation:

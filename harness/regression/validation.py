@@ -72,8 +72,13 @@ class Validation:
         Args:
             out: The folder.
             figures: "svg" or "pdf" to save each figure as a file too.
+
+        Raises:
+            FileExistsError: The report would replace or remove an input of the run, or a file that droopcheck did
+                not write. Nothing is written.
+            OSError: A file cannot be written. A note on the error says where the results have been saved instead.
         """
-        write_report(self.results, Path(out), figures=figures)
+        write_report(self.results, Path(out), figures=figures, inputs=self.inputs)
 
 
 def _frame(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataFrame:

@@ -1,0 +1,63 @@
+"""The names that each command's report can have, so that a clash with the user's files is found before the work.
+
+A name that is missing here costs only that early warning: the writer itself never replaces a file of the user's.
+"""
+
+from typing import NamedTuple
+
+
+class ReportNames(NamedTuple):
+    """Names parted by spaces, in which ``*`` stands for any text. Tables and figures are without their suffix."""
+
+    tables: str = ""
+    figures: str = ""
+    others: str = ""
+
+
+_AUDIT = "audit audit-gaps audit-checks audit-checks-failed audit-sources"
+_CASE_FIGURES = "[0-9][0-9]*-voltage* [0-9][0-9]*-unbalance [0-9][0-9]*-output-error [0-9][0-9]*-convergence"
+_STUDY = "settings confirmation limits"
+
+REPORT_NAMES = {
+    "run": ReportNames(tables=f"verdicts rows changes seeds seed-tests {_AUDIT}", figures=_CASE_FIGURES),
+    "check": ReportNames(tables="verdicts rows trace-summary"),
+    "conform": ReportNames(tables="conformance conformance-failures conformance-checks"),
+    "audit": ReportNames(tables=f"{_AUDIT} kreishan-2022-table-[467]* kumar-2022-table-6"),
+    "stress": ReportNames(
+        tables="stress stress-breakdown",
+        figures="by-* outcomes",
+        others="minimal.toml minimal-[0-9]*-*.toml",
+    ),
+    "bench": ReportNames(
+        tables="machine standings timings work-precision batch-* threads one-solve size targets",
+        figures="profile work-precision-* batch-* size",
+    ),
+    "simulate": ReportNames(others="trace.csv"),
+    "stability": ReportNames(),
+    "study dump-load": ReportNames(
+        tables=f"{_STUDY} designs-shared designs-local front-shared front-local",
+        figures="voltage-shared voltage-local front-shared-* front-local-*",
+        others="design-shared.toml design-local.toml",
+    ),
+    "study stochastic-dump-load": ReportNames(
+        tables=f"{_STUDY} designs front states scenarios robustness methods method-runs time",
+        figures="front-[0-9]* voltage-with* frequency frequency-with robustness hypervolume",
+        others="design.toml design-hour-*.toml",
+    ),
+    "study cost-benefit": ReportNames(tables="settings costs-*", figures="yearly-cost"),
+    "study dg-siting": ReportNames(
+        tables=f"{_STUDY} designs runs levels units",
+        figures="voltage stability convergence",
+        others="design-[0-9]*.toml",
+    ),
+}
+
+
+def report_patterns(command: str, figure_format: str | None) -> list[str]:
+    """The files that are particular to this command's report, as patterns."""
+    names = REPORT_NAMES.get(command, ReportNames())
+    patterns = [f"{table}.csv" for table in names.tables.split()]
+    patterns += names.others.split()
+    if figure_format:
+        patterns += [f"figures/{figure}.{figure_format}" for figure in names.figures.split()]
+    return patterns
