@@ -1,6 +1,5 @@
 """Whatever a solver does costs one cell."""
 
-
 import pytest
 
 from droopcheck.cases import InputError
