@@ -4,8 +4,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .model import Case
-from .topology import fused
+from .earthing import unearthed_parts
+from .model import Case, Line, Trafo
+from .topology import groups
+
+USUAL_PHASE_ORDERS = ("abc", "a", "b", "c", "ab", "bc", "ac", "ca")
 
 
 class Feature(NamedTuple):
@@ -24,10 +27,17 @@ class Feature(NamedTuple):
 
 
 def _is_meshed(case: Case) -> bool:
-    node_count = max(fused(case).values()) + 1
-    lines = [line for line in case.line if not line.is_switch]
-    closed = [branch for branch in (*lines, *case.trafo) if not branch.open_end]
-    return len(closed) >= node_count  # a tree has one branch fewer than it has nodes
+    closed = [branch for branch in (*case.line, *case.trafo) if not branch.open_end]
+    # A switch makes no loop. Nor do the single-phase transformers of one bank, with any jumper beside them.
+    banks = {frozenset(trafo.ends) for trafo in case.trafo if trafo.is_single_phase}
+    links = [branch.ends for branch in closed if _is_switch(branch) or frozenset(branch.ends) in banks]
+    others = [branch for branch in closed if not (_is_switch(branch) or frozenset(branch.ends) in banks)]
+    node_count = max(groups(case.vn_kv, links).values()) + 1
+    return len(others) >= node_count  # a tree has one branch fewer than it has nodes
+
+
+def _is_switch(branch: Line | Trafo) -> bool:
+    return isinstance(branch, Line) and branch.is_switch
 
 
 def _has_shunts(case: Case) -> bool:
@@ -58,6 +68,43 @@ def _has_gain(case: Case, gain: float) -> bool:
     return any(gain in (unit.mp_pu, unit.nq_pu) for unit in case.dg)
 
 
+def _has_three_phase_transformers(case: Case) -> bool:
+    return case.phases == 3 and any(not trafo.is_single_phase for trafo in case.trafo)
+
+
+def _has_single_phase_transformers(case: Case) -> bool:
+    return any(trafo.is_single_phase for trafo in case.trafo)
+
+
+def _has_three_phase_switches(case: Case) -> bool:
+    return case.phases == 3 and any(line.is_switch for line in case.line)
+
+
+def _has_other_phase_orders(case: Case) -> bool:
+    rows = (*case.line, *case.load, *case.impedance_load, *case.sgen, *case.shunt)
+    return any(row.phases not in USUAL_PHASE_ORDERS for row in rows)
+
+
+def _has_three_wire_units(case: Case) -> bool:
+    return case.phases == 3 and any(unit.connection == "delta" for unit in case.dg)
+
+
+def _has_unearthed_parts(case: Case) -> bool:
+    return bool(unearthed_parts(case))
+
+
+def _has_virtual_impedances(case: Case) -> bool:
+    return any(unit.has_virtual_impedance for unit in case.dg)
+
+
+def _has_sense_buses(case: Case) -> bool:
+    return any(unit.sense_bus is not None for unit in case.dg)
+
+
+def _opt_in(meaning: str, is_used: Callable[[Case], bool]) -> Feature:
+    return Feature(meaning, is_used, is_opt_in=True)
+
+
 FEATURES: dict[str, Feature] = {
     "three-phase": Feature("three-phase networks", lambda case: case.phases == 3),
     "meshed": Feature("meshed networks", _is_meshed),
@@ -72,6 +119,14 @@ FEATURES: dict[str, Feature] = {
     "infinite-gains": Feature("infinite gains", lambda case: _has_gain(case, math.inf)),
     "coupling": Feature("coupling impedances", lambda case: any(unit.is_coupled for unit in case.dg)),
     "shared-voltage": Feature("the shared voltage model", lambda case: case.q_droop_voltage == "shared"),
+    "three-phase-transformers": _opt_in("three-phase transformers with a vector group", _has_three_phase_transformers),
+    "single-phase-transformers": _opt_in("single-phase transformers and regulators", _has_single_phase_transformers),
+    "three-phase-switches": _opt_in("closed switches in three phases", _has_three_phase_switches),
+    "phase-order": _opt_in("phases in any order, such as 'cb'", _has_other_phase_orders),
+    "three-wire-units": _opt_in("three-wire (delta) units", _has_three_wire_units),
+    "unearthed": _opt_in("parts of a network that have no earth", _has_unearthed_parts),
+    "virtual-impedance": _opt_in("virtual impedances", _has_virtual_impedances),
+    "sense-bus": _opt_in("units that read the voltage of another bus", _has_sense_buses),
 }
 
 

@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 import numpy as np
 from annotated_types import Ge, Gt, Le
 
+from .vector_groups import VectorGroup
+
 if TYPE_CHECKING:
     from .per_unit import PerUnit
 
@@ -25,11 +27,16 @@ Positive = Annotated[float, Gt(0)]
 NonNegative = Annotated[float, Ge(0)]
 Percent = Annotated[float, Ge(-1000), Le(1000)]
 Matrix = tuple[tuple[float, ...], ...]
-Phases = Literal["abc", "a", "b", "c", "ab", "bc", "ac", "ca"]
+Phases = Literal["abc", "a", "b", "c", "ab", "bc", "ac", "ca", "ba", "cb", "acb", "bac", "bca", "cab", "cba"]
+Connection = Literal["wye", "delta"]
 Law = Literal["inductive", "resistive", "complex"]
 VoltageModel = Literal["local", "shared"]
 
 PHASE_TURN = {"": 1 + 0j, "a": 1 + 0j, "b": cmath.rect(1, -math.tau / 3), "c": cmath.rect(1, math.tau / 3)}
+
+INNER_LOOP_COLUMNS = ("lf_mh", "rf_ohm", "cf_uf", "kpv", "kiv", "kpc", "kic", "feedforward")  # all or none
+DYNAMICS_COLUMNS = ("wc_rad_s", *INNER_LOOP_COLUMNS)  # of a unit; they do not bear on the steady state
+ZERO_SEQUENCE_COLUMNS = ("vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial")  # of a trafo
 
 
 class PhaseMatrices(NamedTuple):
@@ -45,6 +52,14 @@ class Windings(NamedTuple):
 
     hv_kv: float
     lv_kv: float
+    shift_degree: float
+
+
+class ZeroSequence(NamedTuple):
+    """A transformer's short-circuit voltage in the zero sequence, and the angle by which a YNyn turns that sequence."""
+
+    vk_percent: float
+    vkr_percent: float
     shift_degree: float
 
 
@@ -103,7 +118,12 @@ class Line:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Trafo:
-    """A two-winding transformer: pandapower's columns and its T circuit."""
+    """A two-winding transformer: pandapower's columns and its T circuit.
+
+    With one or two ``phases`` it is a single-phase transformer, such as one phase of a regulator. Its high winding
+    then lies from that phase to earth, or from the first phase to the second; its low winding lies likewise across
+    ``lv_phases``, which default to the same; and the ratings are those of the windings themselves.
+    """
 
     id: Id
     hv_bus: Id
@@ -126,10 +146,45 @@ class Trafo:
     tap_changer_type: Literal["Ratio", "Symmetrical", "Ideal"] = "Ratio"
     parallel: Annotated[int, Ge(1)] = 1
     open_end: Literal["hv", "lv"] | None = None
+    phases: Phases = "abc"
+    lv_phases: Phases | None = None
+    vector_group: VectorGroup | None = None
+    vk0_percent: float | None = None
+    vkr0_percent: NonNegative | None = None
+    mag0_percent: Positive | None = None
+    mag0_rx: NonNegative = 0.0
+    si0_hv_partial: Annotated[float, Ge(0), Le(1)] = 0.5
 
     @property
     def ends(self) -> tuple[Id, Id]:
         return self.hv_bus, self.lv_bus
+
+    @property
+    def is_single_phase(self) -> bool:
+        return len(self.phases) < 3
+
+    @property
+    def hv_terminals(self) -> list[Terminal]:
+        """In a three-phase case, the conductors of its high side."""
+        return [(self.hv_bus, phase) for phase in self._on_side(self.phases)]
+
+    @property
+    def lv_terminals(self) -> list[Terminal]:
+        """In a three-phase case, the conductors of its low side."""
+        return [(self.lv_bus, phase) for phase in self._on_side(self.lv_phases or self.phases)]
+
+    def _on_side(self, phases: str) -> str:
+        return phases if self.is_single_phase else "abc"
+
+    def zero_sequence(self) -> ZeroSequence:
+        """The short-circuit voltage in the zero sequence, which defaults to the usual one, and the shift of a YNyn."""
+        vk_percent = self.vk_percent if self.vk0_percent is None else self.vk0_percent
+        vkr_percent = self.vkr_percent if self.vkr0_percent is None else self.vkr0_percent
+        if self.shift_degree % 60 == 0:
+            # Renaming the phases (120 degrees) leaves the zero sequence alone; reversing the windings reverses it.
+            return ZeroSequence(vk_percent, vkr_percent, shift_degree=3 * self.shift_degree % 360)
+        # No YNyn is built with another shift, but pandapower takes one, and turns the zero sequence by it.
+        return ZeroSequence(vk_percent, vkr_percent, self.shift_degree)
 
     def windings(self) -> Windings:
         """The high and low rated voltages in kV and the shift in degrees, at the present tap."""
@@ -159,7 +214,7 @@ class Device:
     id: Id
     bus: Id
     phases: Phases = "abc"
-    connection: Literal["wye", "delta"] = "wye"
+    connection: Connection = "wye"
 
     @property
     def legs(self) -> tuple[str, ...]:
@@ -227,7 +282,16 @@ class Shunt(Device):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Dg:
-    """A droop unit. The gains are per unit on the case's ``base_mva``; ``f0_hz`` defaults to nominal."""
+    """A droop unit. The gains are per unit on the case's ``base_mva``; ``f0_hz`` defaults to nominal.
+
+    Attributes:
+        r_ohm, x_ohm: The coupling impedance, a real one between the unit's terminal and its bus.
+        rv_ohm, xv_ohm: The virtual impedance. The law reads |U + (rv + j xv) I|, with the terminal's U and I.
+        sense_bus: The bus whose voltage the law reads, in place of the terminal's.
+        connection: In three phases, "wye" is earthed, and "delta" has three wires and no zero-sequence current.
+        wc_rad_s: For dynamics only: the cut-off of the power filter.
+        lf_mh, rf_ohm, cf_uf, kpv, kiv, kpc, kic, feedforward: For dynamics only: the LC filter and inner loops.
+    """
 
     id: Id
     bus: Id
@@ -244,10 +308,31 @@ class Dg:
     max_q_mvar: float = math.inf
     r_ohm: NonNegative = 0.0
     x_ohm: NonNegative = 0.0
+    rv_ohm: float = 0.0
+    xv_ohm: float = 0.0
+    sense_bus: Id | None = None
+    connection: Connection = "wye"
+    wc_rad_s: Positive = 31.41
+    lf_mh: Positive | None = None
+    rf_ohm: NonNegative | None = None
+    cf_uf: Positive | None = None
+    kpv: NonNegative | None = None
+    kiv: NonNegative | None = None
+    kpc: NonNegative | None = None
+    kic: NonNegative | None = None
+    feedforward: NonNegative | None = None
 
     @property
     def is_coupled(self) -> bool:
         return bool(self.r_ohm or self.x_ohm)
+
+    @property
+    def has_virtual_impedance(self) -> bool:
+        return bool(self.rv_ohm or self.xv_ohm)
+
+    @property
+    def has_inner_loops(self) -> bool:
+        return all(getattr(self, column) is not None for column in INNER_LOOP_COLUMNS)
 
 
 TABLES: dict[str, type] = {
@@ -313,8 +398,16 @@ class Case:
         reached = set()
         for line in self.line:
             reached.update(product(line.ends, line.phases))
+        for trafo in self.trafo:
+            reached.update(trafo.hv_terminals, trafo.lv_terminals)
         possible = product(self.vn_kv, "abc")
-        return tuple(terminal for terminal in possible if terminal in reached or not self.line)
+        return tuple(terminal for terminal in possible if terminal in reached or not reached)
+
+    def sensed_bus(self, unit: Dg) -> Id | None:
+        """The bus whose voltage a unit's law reads, or None if it reads its own terminal."""
+        if unit.sense_bus is None and self.q_droop_voltage == "shared":
+            return self.reference_bus
+        return unit.sense_bus
 
     @cached_property
     def total_load_mva(self) -> float:
@@ -328,13 +421,13 @@ class Case:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of everything that bears on the solution. Names and descriptions are left out."""
+        """A hash of everything that bears on the solution. Names, descriptions and dynamics are left out."""
         digest = hashlib.sha256()
         settings = (self.f_hz, self.base_mva, self.reference_bus, self.q_droop_voltage, self.phases)
         digest.update(_canonical(settings).encode())
         for table in TABLES:
             for element in getattr(self, table):
-                cells = tuple(stated(element).items())
+                cells = tuple(cell for cell in stated(element).items() if cell[0] not in DYNAMICS_COLUMNS)
                 digest.update(f"{table}{_canonical(cells)}".encode())
         return digest.hexdigest()[:16]
 

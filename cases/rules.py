@@ -5,14 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
 from .errors import listing
-from .model import TABLES, Case, Device, Dg, ImpedanceLoad, Line, Trafo
-from .topology import closed_branches, fused, groups
+from .model import INNER_LOOP_COLUMNS, TABLES, Case, Device, Dg, Id, ImpedanceLoad, Line, Trafo
+from .phase_rules import ROUNDING, phase_line_faults, phase_network_faults, phase_trafo_faults
+from .topology import closed_branches, conductors, groups
 
 Place = Callable[[str, Any], str]  # names where a table's row was written; with no row, the case itself
-ROUNDING = 1e-9  # numbers that differ by less than this share are the same
 FURTHEST_RATING = 2  # a winding rated this many times above or below its bus's voltage is an error in the data
 
 
@@ -40,18 +38,42 @@ def problems(case: Case, place: Place | None = None) -> list[str]:
 
 
 def _case_faults(case: Case) -> Iterator[str]:
-    if case.reference_bus in case.vn_kv:
-        yield from _stranded(case)
+    if case.reference_bus not in case.vn_kv:
+        if all(unit.bus != case.reference_bus for unit in case.dg):  # else the unit's row has said so
+            yield f"reference_bus: unknown bus {case.reference_bus!r}"
         yield from _control_faults(case)
-        yield from _three_phase_faults(case)
         return
-    if all(unit.bus != case.reference_bus for unit in case.dg):  # else the unit's row has said so
-        yield f"reference_bus: unknown bus {case.reference_bus!r}"
+    island = groups(case.vn_kv, closed_branches(case))
+    units_by_island = defaultdict(list)
+    for unit in case.dg:
+        if unit.bus in island:
+            units_by_island[island[unit.bus]].append(unit)
+    if len(units_by_island) > 1:  # the other rules are those of one island, and would mislead
+        yield _separate_islands(island, units_by_island)
+        return
+    lost = [bus for bus in island if island[bus] != island[case.reference_bus]]
+    if lost:
+        yield f"stranded bus {listing(lost)}: no line in service leads to reference bus {case.reference_bus!r}"
     yield from _control_faults(case)
+    if case.phases == 3:
+        yield from phase_network_faults(case, stranded_buses=set(lost))
+
+
+def _separate_islands(island: dict[Id, int], units_by_island: dict[int, list[Dg]]) -> str:
+    described = []
+    for number, units in units_by_island.items():
+        buses = [bus for bus in island if island[bus] == number]
+        described.append(f"[{_named(units)} in the island of bus {listing(buses)}]")
+    return (
+        f"the units stand in {len(described)} separate islands, with no line in service between them: "
+        f"{listing(described)}. Each island has a frequency of its own, so solve each as a case of its own: write a "
+        "case file whose 'network' names this one, and whose dg table holds only that island's units. The buses that "
+        "they do not reach are then left out. Or, if they should be one island, close a line between them"
+    )
 
 
 def _row_faults(case: Case, row: Any) -> Iterator[str]:
-    for column in ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus"):
+    for column in ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus", "sense_bus"):
         bus = getattr(row, column, None)
         if bus is not None and bus not in case.vn_kv:
             yield f", column {column}: unknown bus {bus!r}"
@@ -62,7 +84,7 @@ def _row_faults(case: Case, row: Any) -> Iterator[str]:
     elif isinstance(row, Trafo):
         yield from _trafo_faults(case, row)
     elif isinstance(row, Dg):
-        yield from _unit_faults(row)
+        yield from _unit_faults(case, row)
     elif isinstance(row, ImpedanceLoad) and not (row.r_ohm or row.x_ohm):
         yield ": an impedance of zero is a short circuit"
     if isinstance(row, Device) and row.connection == "delta" and len(row.phases) == 1:
@@ -74,35 +96,28 @@ def _line_faults(case: Case, line: Line) -> Iterator[str]:
     to_kv = case.vn_kv.get(line.to_bus)
     if from_kv and to_kv and not line.open_end and not math.isclose(from_kv, to_kv, rel_tol=ROUNDING):
         yield f": it joins buses of {from_kv:g} kV and {to_kv:g} kV; only a trafo can do that"
-    if case.phases == 1:
-        return
-    if line.is_switch or line.open_end or line.g_us:
-        yield ": in a three-phase case a line needs an impedance, and takes neither open_end nor g_us"
-        return
-    size = len(line.phases)
-    for column in ("r_matrix_ohm", "x_matrix_ohm", "c_matrix_nf"):
-        matrix = getattr(line, column)
-        if matrix is None:
-            continue
-        if len(matrix) != size or any(len(cells) != size for cells in matrix):
-            yield f", column {column}: phases '{line.phases}' need a {size} by {size} matrix"
-            return
-        if not np.allclose(matrix, np.transpose(matrix), rtol=ROUNDING, atol=0):
-            yield f", column {column}: the matrix must be symmetric"
-    r_ohm, x_ohm, _ = line.phase_matrices()
-    if np.linalg.matrix_rank(r_ohm + 1j * x_ohm) < size:
-        yield ": its phase impedance matrix is singular"
-    elif np.linalg.eigvalsh(r_ohm).min() < -ROUNDING * abs(r_ohm).max():
-        yield ": its resistance matrix is not positive semi-definite, so the line would generate power"
+    if case.phases == 3:
+        yield from phase_line_faults(line)
 
 
 def _trafo_faults(case: Case, trafo: Trafo) -> Iterator[str]:
+    if not trafo.is_single_phase:
+        yield from _rating_faults(case, trafo)
+    if case.phases == 3:
+        yield from phase_trafo_faults(case, trafo)
+    if not trafo.vk_percent or trafo.vkr_percent > abs(trafo.vk_percent):
+        yield ", column vk_percent: it must not be zero or smaller than vkr_percent"
+    yield from _tap_faults(trafo)
+
+
+def _rating_faults(case: Case, trafo: Trafo) -> Iterator[str]:
     for side, bus, rated_kv in (("hv", trafo.hv_bus, trafo.vn_hv_kv), ("lv", trafo.lv_bus, trafo.vn_lv_kv)):
         bus_kv = case.vn_kv.get(bus, rated_kv)
         if side != trafo.open_end and not 1 / FURTHEST_RATING < rated_kv / bus_kv < FURTHEST_RATING:
             yield f", column vn_{side}_kv: a winding of {rated_kv:g} kV is at bus {bus!r}, of {bus_kv:g} kV"
-    if not trafo.vk_percent or trafo.vkr_percent > abs(trafo.vk_percent):
-        yield ", column vk_percent: it must not be zero or smaller than vkr_percent"
+
+
+def _tap_faults(trafo: Trafo) -> Iterator[str]:
     if trafo.tap_pos is None or trafo.tap_pos == trafo.tap_neutral:
         return
     if trafo.tap_side is None:
@@ -113,7 +128,7 @@ def _trafo_faults(case: Case, trafo: Trafo) -> Iterator[str]:
         yield ", column tap_pos: the tap changes the voltage by 100 % or more"
 
 
-def _unit_faults(unit: Dg) -> Iterator[str]:
+def _unit_faults(case: Case, unit: Dg) -> Iterator[str]:
     for low_column, high_column in (("min_p_mw", "max_p_mw"), ("min_q_mvar", "max_q_mvar")):
         low = getattr(unit, low_column)
         high = getattr(unit, high_column)
@@ -121,13 +136,13 @@ def _unit_faults(unit: Dg) -> Iterator[str]:
             yield f": contradictory limits: {low_column} is {low:g} and {high_column} is {high:g}"
     if unit.law != "inductive" and 0 in (unit.mp_pu, unit.nq_pu):
         yield f": a gain of 0 is defined under the inductive law only, not the {unit.law} law"
-
-
-def _stranded(case: Case) -> Iterator[str]:
-    island = groups(case.vn_kv, closed_branches(case))
-    lost = [bus for bus in island if island[bus] != island[case.reference_bus]]
-    if lost:
-        yield f"stranded bus {listing(lost)}: no line in service leads to reference bus {case.reference_bus!r}"
+    if unit.has_virtual_impedance and unit.sense_bus is not None:
+        yield ": give sense_bus or a virtual impedance (rv_ohm, xv_ohm), not both: each says which voltage the law reads"
+    elif unit.has_virtual_impedance and case.q_droop_voltage == "shared":
+        yield ": a virtual impedance (rv_ohm, xv_ohm) acts on the unit's own voltage, so it needs q_droop_voltage = 'local'"
+    absent = [column for column in INNER_LOOP_COLUMNS if getattr(unit, column) is None]
+    if 0 < len(absent) < len(INNER_LOOP_COLUMNS):
+        yield f": give all the columns of the LC filter and the inner loops, or none; missing: {listing(absent)}"
 
 
 def _control_faults(case: Case) -> Iterator[str]:
@@ -159,45 +174,21 @@ def _answers_voltage(unit: Dg) -> bool:
 
 def _holders_of_each_voltage(case: Case) -> list[list[Dg]]:
     """The units with nq = 0, grouped by the voltage that they read."""
-    node = fused(case)
+    node = conductors(case)
+    phases = "abc" if case.phases == 3 else ("",)
     holders = defaultdict(list)
-    for position, unit in enumerate(case.dg):
+    for unit in case.dg:
         if unit.nq_pu != 0:
             continue
-        if case.q_droop_voltage == "shared":
-            holders["shared"].append(unit)
-        elif unit.is_coupled:
-            holders["terminal", position].append(unit)
-        else:
-            holders[node.get(unit.bus, unit.bus)].append(unit)
+        bus = case.sensed_bus(unit)
+        if bus is None and (unit.is_coupled or unit.has_virtual_impedance):
+            continue  # no other unit reads the voltage behind its impedance
+        if bus is None:
+            bus = unit.bus
+        nodes = tuple(node.get((bus, phase), str(bus)) for phase in phases)
+        holders[nodes].append(unit)
     return list(holders.values())
 
 
 def _named(units: list[Dg]) -> str:
     return listing(f"dg {unit.id} (bus {unit.bus})" for unit in units)
-
-
-def _three_phase_faults(case: Case) -> Iterator[str]:
-    if case.phases == 1:
-        return
-    if case.trafo:
-        yield "transformers are not modelled in a three-phase case"
-    if case.q_droop_voltage == "shared":
-        yield "the shared voltage model is not defined for a three-phase case"
-    links = []
-    for line in case.line:
-        links += [((line.from_bus, phase), (line.to_bus, phase)) for phase in line.phases]
-    conductor = groups(case.terminals, links)
-    if any((case.reference_bus, phase) not in conductor for phase in "abc"):
-        yield f"reference bus {case.reference_bus!r} must have all three phases"
-        return
-    lost = [
-        f"{bus}.{phase}" for bus, phase in conductor if conductor[bus, phase] != conductor[case.reference_bus, phase]
-    ]
-    if lost:
-        yield f"stranded phase {listing(lost)}: no conductor of that phase leads to the reference bus"
-    for table in ("load", "impedance_load", "sgen", "shunt", "dg"):
-        for row in getattr(case, table):
-            absent = [phase for phase in getattr(row, "phases", "abc") if (row.bus, phase) not in conductor]
-            if absent and row.bus in case.vn_kv:
-                yield f"{table} {row.id} needs phase {listing(absent)}, which no line brings to bus {row.bus!r}"

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
-from .model import Case, Id, Line
+from .model import PHASE_TURN, Case, Id, Line, Terminal, Trafo
 
 T = TypeVar("T", bound=Hashable)
 
@@ -53,6 +53,16 @@ def fused(case: Case, is_switch: Callable[[Line], bool] = lambda line: line.is_s
     return groups((bus.id for bus in case.bus), switches)
 
 
+def conductors(case: Case) -> dict[Terminal, int]:
+    """The electrical node of each terminal, balanced or three-phase: a closed switch joins the phases that it has."""
+    links = []
+    for line in case.line:
+        if line.is_switch and not line.open_end:
+            phases = line.phases if case.phases == 3 else ("",)
+            links += [((line.from_bus, phase), (line.to_bus, phase)) for phase in phases]
+    return groups(case.terminals, links)
+
+
 def flat_start(case: Case) -> dict[Id, complex]:
     """1 pu at each bus, turned by the shifts of the transformers between it and the reference bus."""
     lines = [line.ends for line in case.line if not line.open_end]
@@ -60,7 +70,7 @@ def flat_start(case: Case) -> dict[Id, complex]:
     crossings = defaultdict(list)
     for trafo in case.trafo:
         if not trafo.open_end:
-            shift = math.radians(trafo.windings().shift_degree)
+            shift = _lag(trafo)
             hv_zone = zone_of[trafo.hv_bus]
             lv_zone = zone_of[trafo.lv_bus]
             crossings[hv_zone].append((lv_zone, -shift))
@@ -73,6 +83,21 @@ def flat_start(case: Case) -> dict[Id, complex]:
                 angle[there] = angle[here] + shift
                 queue.append(there)
     return {bus: cmath.rect(1, angle[zone]) for bus, zone in zone_of.items()}
+
+
+def _lag(trafo: Trafo) -> float:
+    """The angle, in radians, by which phase a of the low side lags that of the high side."""
+    if not trafo.is_single_phase:
+        return math.radians(trafo.windings().shift_degree)
+    return _winding_angle(trafo.lv_terminals) - _winding_angle(trafo.hv_terminals)
+
+
+def _winding_angle(terminals: list[Terminal]) -> float:
+    """The angle of the voltage across a single-phase winding, against phase a of its bus."""
+    across = PHASE_TURN[terminals[0][1]]
+    if len(terminals) == 2:
+        across -= PHASE_TURN[terminals[1][1]]
+    return cmath.phase(across)
 
 
 def __getattr__(name: str) -> Any:
