@@ -9,16 +9,32 @@ every block 3 by 3.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from .earthing import unearthed_parts
 from .model import PHASE_TURN, Case, Device, Dg, Id, Line, Load
 from .per_unit import in_physical_units
 from .per_unit_tables import ImpedanceLoads, Loads, Rows, Shunts, Units, add_load, add_shunt, add_unit
+from .phase_transformers import TCircuits, t_circuits
 from .point import OperatingPoint
+from .topology import conductors, flat_start
 
 BALANCED = np.array([PHASE_TURN[phase] for phase in "abc"])
+
+
+@dataclass(frozen=True)
+class UnearthedSlots:
+    """The slots of the parts that nothing earths, each part beginning with those of its first bus.
+
+    ``part`` numbers the parts from 0. All voltages of a part can rise together, each by its ``rise``.
+    """
+
+    part: np.ndarray
+    slot: np.ndarray
+    rise: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -32,7 +48,12 @@ class PerPhase:
         across: From slot voltages to the per-unit voltage across each leg.
         load, shunt, impedance_load: One row to a leg; ``node`` is its row of ``across``. Sgens are among the
             loads, with negative power.
-        dg: The units; ``node`` is a node.
+        dg: The units; ``node`` is a node. A law reads the positive-sequence voltage of ``sense_node``.
+        conductor: For each slot, the first slot that closed switches join it to, or itself. A switch is a branch
+            too, for the sake of its charging, but ``carries`` none of its phases.
+        trafo: The transformers.
+        unearthed: The parts that nothing earths.
+        v_start: For each node, phase a at 1 pu, turned by the transformers' shifts.
     """
 
     case: Case
@@ -50,6 +71,15 @@ class PerPhase:
     shunt: Shunts
     impedance_load: ImpedanceLoads
     dg: Units
+    conductor: np.ndarray
+    trafo: TCircuits
+    unearthed: UnearthedSlots
+    v_start: np.ndarray
+
+    @property
+    def scale(self) -> float:
+        """The total load, in pu."""
+        return self.case.total_load_mva / self.case.base_mva
 
     def leg_admittance(self, w: float) -> np.ndarray:
         """The admittance of each leg. That of a load's leg is 0."""
@@ -57,6 +87,13 @@ class PerPhase:
         y[self.shunt.node] = self.shunt.admittance(w)
         y[self.impedance_load.node] = self.impedance_load.admittance(w)
         return y
+
+    def leg_admittance_slope(self, w: float) -> np.ndarray:
+        """The derivative of ``leg_admittance`` by frequency."""
+        slope = np.zeros(len(self.across.indptr) - 1, dtype=complex)
+        slope[self.shunt.node] = self.shunt.slope(w)
+        slope[self.impedance_load.node] = self.impedance_load.slope(w)
+        return slope
 
     def ground_current(self, v: np.ndarray, w: float) -> np.ndarray:
         """What devices and line charging draw at each node and phase; ``v`` is nodes by phases."""
@@ -80,6 +117,7 @@ class PerPhase:
         loss = np.einsum("ki,kij,kj", drop, self.series_admittance(w).conj(), drop.conj())
         for end in (self.from_node, self.to_node):
             loss -= 0.5j * w * np.einsum("ki,kij,kj", v[end], self.b, v[end].conj())
+        loss += self.trafo.loss(v, w)
         turned = v.ravel()[self.terminal_slot] * np.exp(-1j * np.angle(v[self.reference_node, 0]))
         return in_physical_units(self.case, turned, w, s, loss / 3, residuals)
 
@@ -95,7 +133,7 @@ def to_per_phase(case: Case) -> PerPhase:
     branches = builder.branches
     return PerPhase(
         case=case,
-        n_node=builder.n_node,
+        n_node=len(builder.v_start),
         reference_node=builder.node[case.reference_bus],
         terminal_slot=np.array([builder.slot(bus, phase) for bus, phase in case.terminals]),
         from_node=np.array([branch.from_node for branch in branches], dtype=int),
@@ -109,6 +147,10 @@ def to_per_phase(case: Case) -> PerPhase:
         shunt=builder.shunts.table(),
         impedance_load=builder.impedance_loads.table(),
         dg=builder.units.table(),
+        conductor=builder.conductor(),
+        trafo=t_circuits(case, builder.node),
+        unearthed=builder.unearthed(),
+        v_start=np.array(builder.v_start),
     )
 
 
@@ -128,7 +170,7 @@ class _Builder:
     def __init__(self, case: Case) -> None:
         self.case = case
         self.node = {bus.id: k for k, bus in enumerate(case.bus)}
-        self.n_node = len(self.node)
+        self.v_start = list(flat_start(case).values())
         self.z_base = {bus.id: bus.vn_kv**2 / case.base_mva for bus in case.bus}
         self.branches: list[_Branch] = []
         self.legs: list[dict[int, float]] = []  # each leg's row of ``across``, by slot
@@ -148,22 +190,23 @@ class _Builder:
         r = np.eye(3)
         x = np.zeros((3, 3))
         b = np.zeros((3, 3))
-        r[present] = matrices.r_ohm / z_base
-        x[present] = matrices.x_ohm / z_base
+        if not line.is_switch:
+            r[present] = matrices.r_ohm / z_base
+            x[present] = matrices.x_ohm / z_base
         b[present] = math.tau * self.case.f_hz * matrices.c_nf * 1e-9 * z_base
-        carries = [phase in line.phases for phase in "abc"]
+        carries = [phase in line.phases and not line.is_switch for phase in "abc"]
         self.branches.append(_Branch(self.node[line.from_bus], self.node[line.to_bus], r, x, b, carries))
 
     def add_unit(self, unit: Dg) -> None:
         bus = self.node[unit.bus]
         terminal = bus
         if unit.is_coupled:
-            terminal = self.n_node
-            self.n_node += 1
+            terminal = len(self.v_start)
+            self.v_start.append(self.v_start[bus])
             r = np.eye(3) * unit.r_ohm / self.z_base[unit.bus]
             x = np.eye(3) * unit.x_ohm / self.z_base[unit.bus]
             self.branches.append(_Branch(terminal, bus, r, x, b=np.zeros((3, 3)), carries=[True, True, True]))
-        add_unit(self.units, unit, terminal, terminal, self.case)
+        add_unit(self.units, unit, terminal, self.node, self.case)
 
     def add_devices(self) -> None:
         case = self.case
@@ -206,7 +249,24 @@ class _Builder:
         return range(first, len(self.legs))
 
     def across(self) -> csr_array:
-        return sparse_rows(self.legs, width=3 * self.n_node)
+        return sparse_rows(self.legs, width=3 * len(self.v_start))
+
+    def conductor(self) -> np.ndarray:
+        conductor = np.arange(3 * len(self.v_start))
+        first_slot = {}
+        for (bus, phase), number in conductors(self.case).items():
+            slot = self.slot(bus, phase)
+            conductor[slot] = first_slot.setdefault(number, slot)
+        return conductor
+
+    def unearthed(self) -> UnearthedSlots:
+        terminals = set(self.case.terminals)
+        rows = Rows(UnearthedSlots)
+        for number, part in enumerate(unearthed_parts(self.case)):
+            for bus, phase in product(part.buses, "abc"):
+                if (bus, phase) in terminals:
+                    rows.add(part=number, slot=self.slot(bus, phase), rise=part.rise[bus])
+        return rows.table()
 
 
 def sparse_rows(rows: Sequence[Mapping[int, complex]], width: int) -> csr_array:

@@ -272,10 +272,7 @@ class _Builder:
             terminal = self.new_node(bus)
             z_base = self.z_base[unit.bus]
             self.add_branch(terminal, bus, r=unit.r_ohm / z_base, x=unit.x_ohm / z_base)
-        sense_node = terminal
-        if self.case.q_droop_voltage == "shared":
-            sense_node = self.node[self.case.reference_bus]
-        add_unit(self.units, unit, terminal, sense_node, self.case)
+        add_unit(self.units, unit, terminal, self.node, self.case)
 
     def add_devices(self) -> None:
         base_mva = self.case.base_mva

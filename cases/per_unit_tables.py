@@ -7,13 +7,14 @@ susceptances are those at w = 1. The references and the certificate do not use t
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .model import Case, Dg, Load, Shunt, Trafo
+from .model import Case, Dg, Id, Load, Shunt, Trafo
 
 T = TypeVar("T")
 # (P − P0, Q − Q0) = weights · (a, b), where a = (w0 − w) / mp and b = (v0 − V) / nq.
@@ -22,13 +23,12 @@ LAW_WEIGHTS = {
     "resistive": ((0, 1), (-1, 0)),
     "complex": ((0.5, 0.5), (-0.5, 0.5)),
 }
-_COLUMN_TYPES = {
-    "node": np.int64,
-    "from_node": np.int64,
-    "to_node": np.int64,
-    "sense_node": np.int64,
-    "line": np.int64,
+_INDEX_COLUMNS = ("node", "from_node", "to_node", "hv_node", "lv_node", "sense_node", "line", "slot", "part")
+_COLUMN_TYPES: dict[str, type] = {
+    **dict.fromkeys(_INDEX_COLUMNS, np.int64),
+    **dict.fromkeys(("hv_weights", "lv_weights", "rise"), complex),
     "law": str,
+    "is_three_wire": bool,
 }
 
 
@@ -134,7 +134,11 @@ class Sgens:
 
 @dataclass(frozen=True)
 class Units:
-    """Droop units. Each injects at ``node`` and reads the voltage at ``sense_node``."""
+    """Droop units. Each injects at ``node`` and reads the voltage at ``sense_node``.
+
+    ``rv`` and ``xv`` are the virtual impedance, which ``law_voltage`` applies. ``is_three_wire`` marks the units of a
+    three-phase case that take no zero-sequence current.
+    """
 
     node: np.ndarray
     sense_node: np.ndarray
@@ -149,11 +153,23 @@ class Units:
     p_max: np.ndarray
     q_min: np.ndarray
     q_max: np.ndarray
+    rv: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    xv: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    is_three_wire: np.ndarray = field(default_factory=lambda: np.zeros(1, dtype=bool))
 
     @cached_property
     def weights(self) -> np.ndarray:
         """``LAW_WEIGHTS`` by (P or Q, a or b, unit)."""
         return np.array([LAW_WEIGHTS[law] for law in self.law], dtype=float).transpose(1, 2, 0)
+
+    def law_voltage(self, vm: np.ndarray, s: np.ndarray) -> np.ndarray:
+        """The V that each unit's law reads: |U + (rv + j xv) I|, which is ``vm`` if it has no virtual impedance.
+
+        Args:
+            vm: The voltage of each unit's ``sense_node``, in pu.
+            s: Each unit's P + jQ, in pu.
+        """
+        return abs(vm + (self.rv + 1j * self.xv) * np.conj(s) / vm)
 
     def wish(self, vm: np.ndarray, w: Any) -> tuple[np.ndarray, np.ndarray]:
         """The P and the Q that each unit's law asks, before any limit. The gains must not be zero.
@@ -219,7 +235,15 @@ def add_shunt(rows: Rows[Shunts], shunt: Shunt, node: int, base_mva: float) -> N
     )
 
 
-def add_unit(rows: Rows[Units], unit: Dg, node: int, sense_node: int, case: Case) -> None:
+def add_unit(rows: Rows[Units], unit: Dg, node: int, bus_node: Mapping[Id, int], case: Case) -> None:
+    """Add a unit whose terminal is ``node``. ``bus_node`` gives the node of each bus."""
+    sensed_bus = case.sensed_bus(unit)
+    if sensed_bus is None:
+        sense_node = node
+        virtual = complex(unit.rv_ohm, unit.xv_ohm) * case.base_mva / case.vn_kv[unit.bus] ** 2
+    else:
+        sense_node = bus_node[sensed_bus]
+        virtual = 0j
     rows.add(
         node=node,
         sense_node=sense_node,
@@ -234,6 +258,9 @@ def add_unit(rows: Rows[Units], unit: Dg, node: int, sense_node: int, case: Case
         p_max=unit.max_p_mw / case.base_mva,
         q_min=unit.min_q_mvar / case.base_mva,
         q_max=unit.max_q_mvar / case.base_mva,
+        rv=virtual.real,
+        xv=virtual.imag,
+        is_three_wire=unit.connection == "delta",
     )
 
 

@@ -143,7 +143,7 @@ def _absent_phases(case: Case) -> Iterator[str]:
     for unit in case.dg:
         phases = absent(unit.sense_bus, "abc")
         if phases:
-            yield f"dg {unit.id} reads the positive sequence of sense_bus {unit.sense_bus!r}, which lacks phase {phases}"
+            yield f"dg {unit.id} reads all three phases of sense_bus {unit.sense_bus!r}, which lacks phase {phases}"
 
 
 def _partly_joined_units(case: Case) -> Iterator[str]:

@@ -137,9 +137,9 @@ def _unit_faults(case: Case, unit: Dg) -> Iterator[str]:
     if unit.law != "inductive" and 0 in (unit.mp_pu, unit.nq_pu):
         yield f": a gain of 0 is defined under the inductive law only, not the {unit.law} law"
     if unit.has_virtual_impedance and unit.sense_bus is not None:
-        yield ": give sense_bus or a virtual impedance (rv_ohm, xv_ohm), not both: each says which voltage the law reads"
+        yield ": give sense_bus or a virtual impedance (rv_ohm, xv_ohm), not both: each sets what the law reads"
     elif unit.has_virtual_impedance and case.q_droop_voltage == "shared":
-        yield ": a virtual impedance (rv_ohm, xv_ohm) acts on the unit's own voltage, so it needs q_droop_voltage = 'local'"
+        yield ": a virtual impedance (rv_ohm, xv_ohm) acts on the unit's own voltage: set q_droop_voltage = 'local'"
     absent = [column for column in INNER_LOOP_COLUMNS if getattr(unit, column) is None]
     if 0 < len(absent) < len(INNER_LOOP_COLUMNS):
         yield f": give all the columns of the LC filter and the inner loops, or none; missing: {listing(absent)}"

@@ -46,7 +46,7 @@ def parse_vector_group(text: object) -> NamedGroup:
         return NamedGroup(group, None)
 
     clock = int(parts[2])
-    # A delta or a zigzag turns the voltages by one hour against a star. Renaming or reversing phases adds two at a time.
+    # A delta or a zigzag turns the voltages by one hour against a star. Other wirings add two at a time.
     sides = connections(group)
     is_odd = sides.hv.startswith("y") != sides.lv.startswith("y")
     possible = range(1, 12, 2) if is_odd else range(0, 12, 2)

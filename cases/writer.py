@@ -9,11 +9,21 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from .features import FEATURES
 from .model import TABLES, Case
 from .readers.case_file import FORMAT, written_form
 
 FLAT_FORMAT = 1
 FLAT_INFINITY = 1e30  # JSON has no infinity
+# Fields that are written only for a case with one of these opt-in features, so that older programs never meet them.
+OPT_IN_FIELDS = {
+    "rv": ("virtual-impedance",),
+    "xv": ("virtual-impedance",),
+    "is_three_wire": ("three-wire-units",),
+    "conductor": ("three-phase-switches",),
+    "trafo": ("three-phase-transformers", "single-phase-transformers"),
+    "unearthed": ("unearthed",),
+}
 
 
 def save_case(case: Case, path: str | os.PathLike[str]) -> None:
@@ -93,7 +103,13 @@ def flat_case(case: Case) -> dict[str, Any]:
         across = arrays.across.tocoo()
         data["bus_phase"] = [phase for _, phase in case.terminals]
         data["across"] = {"leg": across.row.tolist(), "slot": across.col.tolist(), "sign": across.data.tolist()}
-    return data | _flat(arrays, left_out={"case", "v_start", "across"})
+        if case.trafo:
+            data["va_start"] = np.angle(arrays.v_start).tolist()
+    left_out = {"case", "v_start", "across"}
+    for name, needing in OPT_IN_FIELDS.items():
+        if not any(FEATURES[feature].is_used(case) for feature in needing):
+            left_out.add(name)
+    return data | _flat(arrays, left_out)
 
 
 def _flat(value: Any, left_out: set[str]) -> Any:
@@ -101,6 +117,8 @@ def _flat(value: Any, left_out: set[str]) -> Any:
     if isinstance(value, int):
         return value
     if isinstance(value, np.ndarray):
+        if value.dtype == complex:
+            return {"real": np.real(value).tolist(), "imag": np.imag(value).tolist()}
         if value.dtype == float:
             value = np.clip(value, -FLAT_INFINITY, FLAT_INFINITY)
         return value.tolist()

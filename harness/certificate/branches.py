@@ -2,11 +2,12 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...cases.model import Case, Line, Terminal, Trafo
+from ...cases.model import PHASE_TURN, Case, Line, Terminal, Trafo
+from ...cases.vector_groups import connections
 
 
 @dataclass(frozen=True)
@@ -43,25 +44,34 @@ class Section:
 
 @dataclass(frozen=True)
 class PiCircuit:
-    """An ideal transformer of ``ratio`` at the from end, then a series impedance with an admittance at each end."""
+    """An ideal transformer of ``ratio`` at the from end, then a series impedance with an admittance at each end.
+
+    With no series impedance, no current passes from one end to the other.
+    """
 
     ratio: complex
     series_ohm: complex
-    end_siemens: complex
+    from_siemens: complex
+    to_siemens: complex
 
 
 def section_of(case: Case, branch: Line | Trafo, w: float) -> Section:
     """A line or transformer of the case at the frequency ``w``, in pu."""
-    if isinstance(branch, Trafo):
+    if isinstance(branch, Line):
+        if case.phases == 3:
+            return _phase_line(case, branch, w)
+        return _balanced_section(branch, _line_pi(case, branch, w))
+    if case.phases == 1:
         return _balanced_section(branch, _trafo_pi(branch, w))
-    if case.phases == 3:
-        return _phase_line(case, branch, w)
-    return _balanced_section(branch, _line_pi(case, branch, w))
+    if branch.is_single_phase:
+        return _single_phase_trafo(branch, w)
+    return _three_phase_trafo(branch, w)
 
 
 def _line_pi(case: Case, line: Line, w: float) -> PiCircuit:
     charging = complex(line.g_us * 1e-6, math.tau * w * case.f_hz * line.c_nf * 1e-9)
-    return PiCircuit(ratio=1, series_ohm=complex(line.r_ohm, w * line.x_ohm), end_siemens=charging / 2)
+    series_ohm = complex(line.r_ohm, w * line.x_ohm)
+    return PiCircuit(ratio=1, series_ohm=series_ohm, from_siemens=charging / 2, to_siemens=charging / 2)
 
 
 def _trafo_pi(trafo: Trafo, w: float) -> PiCircuit:
@@ -76,7 +86,8 @@ def _trafo_pi(trafo: Trafo, w: float) -> PiCircuit:
     return PiCircuit(
         ratio=cmath.rect(windings.hv_kv / windings.lv_kv, math.radians(windings.shift_degree)),
         series_ohm=leakage * t_to_pi,
-        end_siemens=magnetising / 2 / t_to_pi,
+        from_siemens=magnetising / 2 / t_to_pi,
+        to_siemens=magnetising / 2 / t_to_pi,
     )
 
 
@@ -86,11 +97,11 @@ def _leakage_pu(vk_percent: float, vkr_percent: float, w: float) -> complex:
 
 
 def _balanced_section(branch: Line | Trafo, pi: PiCircuit) -> Section:
-    from_siemens = pi.end_siemens
-    to_siemens = pi.end_siemens
+    from_siemens = pi.from_siemens
+    to_siemens = pi.to_siemens
     if branch.open_end:
-        # The closed end sees its own admittance, and the other one through the series impedance.
-        seen = pi.end_siemens + pi.end_siemens / (1 + pi.series_ohm * pi.end_siemens)
+        # The closed end sees its own admittance, and the other, equal one through the series impedance.
+        seen = pi.to_siemens + pi.to_siemens / (1 + pi.series_ohm * pi.to_siemens)
         if branch.open_end in ("to", "lv"):
             from_siemens = seen
             to_siemens = 0
@@ -115,10 +126,94 @@ def _phase_line(case: Case, line: Line, w: float) -> Section:
     half_charging = 0.5j * math.tau * w * case.f_hz * c_nf * 1e-9
     ground[:count, :count] = half_charging
     ground[count:, count:] = half_charging
-    return Section(
-        from_end=[(line.from_bus, phase) for phase in line.phases],
-        to_end=[(line.to_bus, phase) for phase in line.phases],
-        drop=np.hstack([np.eye(count), -np.eye(count)]),
-        admittance=np.linalg.inv(r_ohm + 1j * w * x_ohm),
-        ground=ground,
-    )
+    if line.is_switch:
+        drop = np.zeros((0, 2 * count))
+        admittance = np.zeros((0, 0))
+    else:
+        drop = np.hstack([np.eye(count), -np.eye(count)])
+        admittance = np.linalg.inv(r_ohm + 1j * w * x_ohm)
+    from_end = [(line.from_bus, phase) for phase in line.phases]
+    to_end = [(line.to_bus, phase) for phase in line.phases]
+    return Section(from_end, to_end, drop, admittance, ground)
+
+
+def _single_phase_trafo(trafo: Trafo, w: float) -> Section:
+    hv_count = len(trafo.hv_terminals)
+    lv_count = len(trafo.lv_terminals)
+    first_less_second = [1, -1]  # a winding with one terminal ends at earth
+    hv_voltage = np.concatenate([first_less_second[:hv_count], np.zeros(lv_count)])
+    lv_voltage = np.concatenate([np.zeros(hv_count), first_less_second[:lv_count]])
+    return _trafo_section(trafo, _pi_paths(_trafo_pi(trafo, w), hv_voltage, lv_voltage))
+
+
+def _three_phase_trafo(trafo: Trafo, w: float) -> Section:
+    """The three sequences do not mix. The negative is the positive with the opposite shift."""
+    positive = _trafo_pi(trafo, w)
+    negative = replace(positive, ratio=positive.ratio.conjugate())
+    paths = _pi_paths(positive, *_sequence_voltages(1))
+    paths += _pi_paths(negative, *_sequence_voltages(2))
+    paths += _pi_paths(_zero_sequence_pi(trafo, w), *_sequence_voltages(0))
+    return _trafo_section(trafo, paths)
+
+
+def _sequence_voltages(sequence: int) -> tuple[np.ndarray, np.ndarray]:
+    """The weights that take one sequence out of the six phase voltages, on the high side and on the low."""
+    weights = np.array([PHASE_TURN[phase] ** -sequence for phase in "abc"]) / math.sqrt(3)
+    return np.concatenate([weights, np.zeros(3)]), np.concatenate([np.zeros(3), weights])
+
+
+def _zero_sequence_pi(trafo: Trafo, w: float) -> PiCircuit:
+    """The T circuit of the zero sequence, in which a delta is a short circuit and an unearthed star an open one."""
+    assert trafo.vector_group is not None
+    sides = connections(trafo.vector_group)
+    windings = trafo.windings()
+    zero = trafo.zero_sequence()
+    base_ohm = windings.lv_kv**2 / trafo.sn_mva / trafo.parallel
+    leakage = _leakage_pu(zero.vk_percent, zero.vkr_percent, w) * base_ohm
+    hv_ohm = trafo.si0_hv_partial * leakage
+    lv_ohm = (1 - trafo.si0_hv_partial) * leakage
+    core = 0  # its admittance
+    if trafo.mag0_percent is not None:
+        core_ohm = abs(zero.vk_percent) / 100 * base_ohm * trafo.mag0_percent / 100
+        core = math.sqrt(1 + trafo.mag0_rx**2) / (core_ohm * complex(trafo.mag0_rx, w))
+    ratio = cmath.rect(windings.hv_kv / windings.lv_kv, math.radians(zero.shift_degree))
+
+    def seen_from(near_ohm: complex, far_ohm: complex, far_side: str) -> complex:
+        """The admittance to earth from an earthed star."""
+        if far_side == "d":
+            return 1 / (near_ohm + far_ohm / (1 + far_ohm * core))
+        return core / (1 + near_ohm * core)
+
+    if sides == ("yn", "yn"):
+        series_ohm = leakage + hv_ohm * lv_ohm * core
+        return PiCircuit(ratio, series_ohm, lv_ohm * core / series_ohm, hv_ohm * core / series_ohm)
+    apart = PiCircuit(ratio, series_ohm=0, from_siemens=0, to_siemens=0)
+    if sides.hv == "yn":
+        return replace(apart, from_siemens=seen_from(hv_ohm, lv_ohm, sides.lv))
+    if sides.lv == "yn":
+        return replace(apart, to_siemens=seen_from(lv_ohm, hv_ohm, sides.hv))
+    if sides.lv == "zn":
+        return replace(apart, to_siemens=1 / leakage)
+    return apart
+
+
+@dataclass(frozen=True)
+class _Path:
+    """An admittance, and the weights on a transformer's terminals that give the voltage across it."""
+
+    voltage: np.ndarray
+    siemens: complex
+
+
+def _pi_paths(pi: PiCircuit, hv_voltage: np.ndarray, lv_voltage: np.ndarray) -> list[_Path]:
+    paths = [_Path(hv_voltage / pi.ratio, pi.from_siemens), _Path(lv_voltage, pi.to_siemens)]
+    if pi.series_ohm:
+        paths.append(_Path(hv_voltage / pi.ratio - lv_voltage, 1 / pi.series_ohm))
+    return [path for path in paths if path.siemens]
+
+
+def _trafo_section(trafo: Trafo, paths: list[_Path]) -> Section:
+    drop = np.array([path.voltage for path in paths])
+    admittance = np.diag([path.siemens for path in paths])
+    no_ground = np.zeros((drop.shape[1], drop.shape[1]))
+    return Section(trafo.hv_terminals, trafo.lv_terminals, drop, admittance, no_ground)

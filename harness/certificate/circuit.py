@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...cases.model import PHASE_TURN, Case, Terminal
-from ...cases.topology import fused
+from ...cases.model import PHASE_TURN, Case, Id, Terminal
+from ...cases.topology import conductors
 from .branches import section_of
 from .devices import Devices
 from .entries import Entries
+from .unearthed import Unearthed
 
-ZERO_SEQUENCE = {phase: PHASE_TURN[phase] ** 0 for phase in "abc"}
-NEGATIVE_SEQUENCE = {phase: PHASE_TURN[phase] ** 2 for phase in "abc"}
+ZERO_SEQUENCE = (1 + 0j, 1 + 0j, 1 + 0j)
+NEGATIVE_SEQUENCE = tuple(PHASE_TURN[phase] ** 2 for phase in "abc")
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Circuit:
         devices: The loads, shunts and sgens.
         injection: From each unit's current, which is balanced, to the currents that enter the nodes.
         unit_voltage: From node voltages to the positive-sequence voltage of each unit's bus.
+        sensed_voltage: The same for the bus that each unit reads, and 0 if it reads its own terminal.
+        unearthed: The parts that nothing earths.
         paths: From each unbalance current (see ``_unbalance_paths``) to the currents that leave the nodes.
         path_ohm: R + jX of each such path, at nominal frequency.
     """
@@ -57,7 +60,7 @@ class Circuit:
     def __init__(self, case: Case) -> None:
         self.case = case
         self.weight = 1 / case.phases
-        self.node = _number_nodes(case)
+        self.node = conductors(case)
         self.terminal_node = np.array(list(self.node.values()))
         first_terminal = {}
         for terminal, node in self.node.items():
@@ -68,13 +71,22 @@ class Circuit:
         self.kv[self.terminal_node] = [case.vn_kv[bus] for bus, _ in case.terminals]
         self.devices = Devices(case, self.node, self.size)
 
-        injection = Entries()
-        for column, unit in enumerate(case.dg):
-            for phase in "abc" if case.phases == 3 else ("",):
-                injection.add(self.node[unit.bus, phase], column, PHASE_TURN[phase])
-        self.injection = injection.matrix(self.size, len(case.dg))
+        self.unearthed = Unearthed(self)
+        self.injection = self._balanced_at([unit.bus for unit in case.dg])
         self.unit_voltage = self.injection.conj().T * self.weight
+        sensed = [case.sensed_bus(unit) for unit in case.dg]
+        self.sensed_voltage = self._balanced_at(sensed).conj().T * self.weight
         self.paths, self.path_ohm = self._unbalance_paths()
+
+    def _balanced_at(self, buses: list[Id | None]) -> sparse.csr_array:
+        """A column for each bus, with a balanced set of size 1 at its nodes."""
+        entries = Entries()
+        for column, bus in enumerate(buses):
+            if bus is None:
+                continue
+            for phase in "abc" if self.case.phases == 3 else ("",):
+                entries.add(self.node[bus, phase], column, PHASE_TURN[phase])
+        return entries.matrix(self.size, len(buses))
 
     def branches(self, w: float) -> Branches:
         """The lines and transformers at the frequency ``w``, in pu."""
@@ -90,29 +102,34 @@ class Circuit:
             admittance.add_block(series, series, section.admittance)
             ground.add_block(nodes, nodes, section.ground)
             count = series.stop
+        to_earth = ground.matrix(self.size, self.size)
+        if self.unearthed.parts:
+            to_earth = sparse.csr_array(to_earth + self.unearthed.anchor(to_earth, w))
         return Branches(
             drop=drop.matrix(count, self.size),
             admittance=admittance.matrix(count, count),
-            ground=ground.matrix(self.size, self.size),
+            ground=to_earth,
         )
 
     def _unbalance_paths(self) -> tuple[sparse.csr_array, np.ndarray]:
         """Where zero- and negative-sequence current can leave the network, and through what impedance.
 
-        A unit's source has no such voltage, so it short-circuits both sequences through its coupling impedance.
-        Units with no coupling impedance at one bus share one path.
+        A unit's source has no such voltage, so it short-circuits both sequences through its coupling impedance; a
+        three-wire unit, only the negative. Units with no coupling impedance at one node share their paths.
         """
         paths = Entries()
         ohms = []
         shorted = set()
         for unit in self.case.dg if self.case.phases == 3 else ():
-            if not unit.is_coupled:
-                if unit.bus in shorted:
-                    continue
-                shorted.add(unit.bus)
-            for sequence in (ZERO_SEQUENCE, NEGATIVE_SEQUENCE):
-                for phase, turn in sequence.items():
-                    paths.add(self.node[unit.bus, phase], len(ohms), turn)
+            nodes = tuple(self.node[unit.bus, phase] for phase in "abc")
+            sequences = [NEGATIVE_SEQUENCE] if unit.connection == "delta" else [ZERO_SEQUENCE, NEGATIVE_SEQUENCE]
+            for sequence in sequences:
+                if not unit.is_coupled:
+                    if (nodes, sequence) in shorted:
+                        continue
+                    shorted.add((nodes, sequence))
+                for node, turn in zip(nodes, sequence, strict=True):
+                    paths.add(node, len(ohms), turn)
                 ohms.append(complex(unit.r_ohm, unit.x_ohm))
         return paths.matrix(self.size, len(ohms)), np.array(ohms, dtype=complex)
 
@@ -120,9 +137,3 @@ class Circuit:
 def at_frequency(ohm: np.ndarray, w: float) -> np.ndarray:
     """Impedances given at nominal frequency, at the frequency ``w``."""
     return np.real(ohm) + 1j * w * np.imag(ohm)
-
-
-def _number_nodes(case: Case) -> dict[Terminal, int]:
-    group = fused(case)
-    numbers = {}
-    return {(bus, phase): numbers.setdefault((group[bus], phase), len(numbers)) for bus, phase in case.terminals}

@@ -96,3 +96,11 @@ class Devices:
         voltages = (abs(u) / self.kv).tolist()
         power = [leg_power(self.case, leg.device, vm_pu, w) for leg, vm_pu in zip(self.legs, voltages, strict=True)]
         return np.conj(np.array(power, dtype=complex) / u)
+
+    def shunt_admittance(self, w: float) -> np.ndarray:
+        """The admittance of each leg that belongs to a shunt, and 0 for the others."""
+        admittance = np.zeros(len(self.legs), dtype=complex)
+        for k, leg in enumerate(self.legs):
+            if leg.table == "shunt":
+                admittance[k] = np.conj(leg_power(self.case, leg.device, 1.0, w)) / self.kv[k] ** 2
+        return admittance

@@ -60,7 +60,8 @@ class Equations:
     """The equations of a case at one point, which must be whole, finite and in the case's order.
 
     Attributes:
-        v: The voltage of each of the circuit's nodes.
+        v: The voltage of each of the circuit's nodes. Where nothing earths them, its zero sequence is not the
+            point's, but the one that the equations need.
         i: Each unit's current.
         unbalance: The current in each of the circuit's unbalance paths.
         w: The frequency, in pu.
@@ -79,6 +80,7 @@ class Equations:
         self.v = np.empty(circuit.size, dtype=complex)
         self.v[circuit.terminal_node] = point.voltage
         self.v *= circuit.kv
+        self.v = circuit.unearthed.completed(self.v, point.voltage, self.branches, self.w)
         power = point.p_mw + 1j * point.q_mvar
         self.i = unit_current(self.laws.coupling_ohm, circuit.unit_voltage @ self.v, power, self.w)
         self._find_unbalance_currents()
@@ -120,8 +122,7 @@ class Equations:
 
     def readings_at(self, v: np.ndarray, i: np.ndarray, w: float) -> Readings:
         """What the droop laws would read with other node voltages, unit currents and frequency."""
-        v_shared = float(abs(v[self.reference]) / self.circuit.kv[self.reference])
-        return Readings(v_bus=self.circuit.unit_voltage @ v, i=i, v_shared=v_shared, w=w)
+        return Readings(v_bus=self.circuit.unit_voltage @ v, i=i, v_sensed=self.circuit.sensed_voltage @ v, w=w)
 
     def branch_flows(self) -> list[BranchFlow]:
         """The flows into each line, and then each transformer, in the case's order."""

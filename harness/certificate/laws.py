@@ -37,6 +37,25 @@ def asked_power(case: Case, unit: Dg, vm_pu: float, w: float, power: complex) ->
     return complex(p0 + (a + b) / 2, q0 + (b - a) / 2)
 
 
+def law_voltage(case: Case, unit: Dg, v_bus: complex, i: complex, v_sensed: complex, w: float) -> float:
+    """The V that a unit's law reads, in pu. In three phases, every argument is of the positive sequence.
+
+    Args:
+        case: The microgrid.
+        unit: One of its units.
+        v_bus: The voltage of the unit's bus, in kV.
+        i: The unit's current.
+        v_sensed: The voltage of ``case.sensed_bus(unit)``, in kV. It is not used if there is none.
+        w: The frequency, in pu.
+    """
+    sensed_bus = case.sensed_bus(unit)
+    if sensed_bus is not None:
+        return float(np.abs(v_sensed)) / case.vn_kv[sensed_bus]
+    terminal = v_bus + complex(unit.r_ohm, w * unit.x_ohm) * i
+    behind_virtual_impedance = terminal + complex(unit.rv_ohm, unit.xv_ohm) * i
+    return float(np.abs(behind_virtual_impedance)) / case.vn_kv[unit.bus]
+
+
 def unit_current(coupling_ohm: Any, v_bus: Any, power: Any, w: float) -> Any:
     """A unit's current, from S = U·conj(I) and U = V + Z·I. Of the two roots, the smaller. Arrays will do too."""
     z = at_frequency(coupling_ohm, w)
@@ -52,7 +71,7 @@ class Readings:
 
     v_bus: np.ndarray  # the voltage of each unit's bus, in kV
     i: np.ndarray  # each unit's current
-    v_shared: float  # the voltage of the reference bus, in pu
+    v_sensed: np.ndarray  # the voltage of the bus that each unit reads, if it reads one, in kV
     w: float
 
 
@@ -85,9 +104,8 @@ class Laws:
 
     def law_voltage(self, readings: Readings) -> np.ndarray:
         """The V that each unit's law reads, in pu."""
-        if self.case.q_droop_voltage == "shared":
-            return np.full(len(self.case.dg), readings.v_shared)
-        return abs(self.terminal_voltage(readings)) / self.kv
+        units = zip(self.case.dg, readings.v_bus, readings.i, readings.v_sensed, strict=True)
+        return np.array([law_voltage(self.case, unit, v, i, sensed, readings.w) for unit, v, i, sensed in units])
 
     def asked(self, readings: Readings) -> np.ndarray:
         """What the laws ask, by output, before any limit."""

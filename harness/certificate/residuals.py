@@ -148,7 +148,7 @@ def _law_errors(equations: Equations, k: int, limits: Limits) -> tuple[float, fl
     case = equations.case
     unit = case.dg[k]
     # The voltage that the law reads is worked out from the outputs, so it has their error too.
-    ohm = math.hypot(unit.r_ohm, unit.x_ohm)
+    ohm = math.hypot(unit.r_ohm, unit.x_ohm) + math.hypot(unit.rv_ohm, unit.xv_ohm)
     v_error = limits["vm_pu"] + ohm * (limits["p_mw"] + limits["q_mvar"]) / case.vn_kv[unit.bus] ** 2
     by_voltage = equations.laws.mva_per_v[k] * v_error
     by_frequency = equations.laws.mva_per_w[k] * (limits["f_hz"] / case.f_hz)

@@ -148,12 +148,11 @@ def law_rows(equations: Equations, binding: np.ndarray) -> Any:
         return sparse.hstack([weighted.real, -weighted.imag, sparse.csr_array((len(binding), 1))])
 
     own_current = sparse.eye_array(len(equations.i), size, k=len(equations.v))
-    v_reference = equations.v[equations.reference]
-    outward = v_reference / abs(v_reference) / equations.circuit.kv[equations.reference]
+    sensed_kv = np.maximum(abs(readings.v_sensed), laws.kv * NUDGE)
     return (
         through("v_bus", NUDGE * laws.kv, equations.circuit.unit_voltage)
         + through("i", NUDGE * equations.case.total_load_mva / laws.kv, own_current)
-        + sparse.csr_array(slope("v_shared", NUDGE)) @ _row(equations, by_v_reference=outward)
+        + through("v_sensed", NUDGE * sensed_kv, equations.circuit.sensed_voltage)
         + sparse.csr_array(slope("w", NUDGE)) @ _row(equations, by_w=1)
     )
 

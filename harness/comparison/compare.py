@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...cases.earthing import unearthed_buses
 from ...cases.model import PHASE_TURN, Case, Id
-from ...cases.point import BY_BUS, BY_UNIT, OperatingPoint
+from ...cases.point import BY_UNIT, OperatingPoint
+from .line_to_line import line_voltages, phase_pairs, with_no_phase_at_earth
 from .rows import UNITS, Limits, Row, bus_name, unit_names
 
 OVERALL = ("f_hz", "loss_mw", "loss_mvar")
@@ -83,11 +85,13 @@ def align(case: Case, point: OperatingPoint) -> Aligned:
     missing = []
     if point.terminals:
         missing += buses.absent([bus_name(terminal) for terminal in case.terminals])
+        is_absent = buses.positions == ABSENT
+        missing += [pair.name for pair in phase_pairs(case) if is_absent[pair.first] or is_absent[pair.second]]
     if point.dg_bus:
         missing += units.absent(unit_names(case))
     unmatched = [bus_name(point.terminals[k]) for k in buses.left_over]
     unmatched += [_unit_row_name(point, k) for k in units.left_over]
-    return Aligned(ordered, frozenset(missing), tuple(unmatched))
+    return Aligned(with_no_phase_at_earth(case, ordered), frozenset(missing), tuple(unmatched))
 
 
 def _unit_row_name(point: OperatingPoint, position: int) -> str:
@@ -139,9 +143,12 @@ def turned_to(case: Case, point: OperatingPoint, target: OperatingPoint) -> Oper
     if not len(point.va_degree):
         return point
     reference = [bus for bus, _ in case.terminals].index(case.reference_bus)
-    if abs(point.va_degree[reference]) + abs(target.va_degree[reference]) < ZERO_DEGREES:
+    both_at_zero = abs(point.va_degree[reference]) + abs(target.va_degree[reference]) < ZERO_DEGREES
+    if both_at_zero and case.reference_bus not in unearthed_buses(case):
         return point
-    offsets = point.va_degree - target.va_degree
+    target_angles = _voltages(case, target).va_degree
+    angles = _voltages(case, point).va_degree
+    offsets = np.array([angle - target_angles.get(element, math.nan) for element, angle in angles.items()])
     offsets = offsets[np.isfinite(offsets)]
     if not len(offsets):
         return point
@@ -154,12 +161,39 @@ def _wrapped(degrees: np.ndarray) -> np.ndarray:
     return (degrees + 180) % 360 - 180
 
 
+@dataclass(frozen=True)
+class _Voltages:
+    """The voltages that are compared, by element."""
+
+    vm_pu: dict[str, float]
+    va_degree: dict[str, float]
+
+
+def _voltages(case: Case, point: OperatingPoint) -> _Voltages:
+    """Phase voltages where there is an earth, and line-to-line voltages where there is none."""
+    unearthed = unearthed_buses(case)
+
+    def where_earthed(column: np.ndarray) -> dict[str, float]:
+        given = zip(case.terminals, column.tolist(), strict=False)
+        return {bus_name(terminal): value for terminal, value in given if terminal[0] not in unearthed}
+
+    voltages = _Voltages(where_earthed(point.vm_pu), where_earthed(point.va_degree))
+    if unearthed and len(point.vm_pu) and len(point.va_degree):
+        pairs = phase_pairs(case)
+        for pair, v in zip(pairs, line_voltages(pairs, point), strict=True):
+            voltages.vm_pu[pair.name] = float(abs(v))
+            voltages.va_degree[pair.name] = float(np.angle(v, deg=True))
+    return voltages
+
+
 def values(case: Case, point: OperatingPoint) -> dict[tuple[str, str], float]:
-    """Every number that an aligned point gives, by quantity and element."""
-    found = {}
-    for quantity in BY_BUS:
-        for terminal, value in zip(case.terminals, getattr(point, quantity).tolist(), strict=False):
-            found[quantity, bus_name(terminal)] = value
+    """Every number that an aligned point gives, by quantity and element.
+
+    At a bus that nothing earths, the line-to-line voltages take the place of the phase voltages.
+    """
+    voltages = _voltages(case, point)
+    found = {("vm_pu", element): value for element, value in voltages.vm_pu.items()}
+    found |= {("va_degree", element): value for element, value in voltages.va_degree.items()}
     for quantity in BY_UNIT:
         for name, value in zip(unit_names(case), getattr(point, quantity).tolist(), strict=False):
             found[quantity, name] = value

@@ -59,6 +59,16 @@ class Laws:
         return self.by_w * (self.w0 - w) + self.by_v * (self.v0 - vm) - self.by_s * (s - self.s0)
 
 
+@dataclass(frozen=True)
+class SystemSlopes:
+    """The derivatives of the power balances, and those of the V that each unit reads by its sensed voltage, P and Q."""
+
+    balance: Slopes
+    reading_by_vm: np.ndarray
+    reading_by_p: np.ndarray
+    reading_by_q: np.ndarray
+
+
 class System:
     """The equations of one case. ``x`` is the vector of unknowns, and ``held`` the state of each output.
 
@@ -80,11 +90,21 @@ class System:
         self.outputs = slice(2 * n + 1, None)
         self._balance_row = np.concatenate([dg.node, n + dg.node])  # the equation that each output enters
         self._sensed = n + np.tile(dg.sense_node, 2)  # the unknown that each output's law reads
+        self._has_virtual_impedance = bool(dg.rv.any() or dg.xv.any())
+        self._case = case
 
     def flat_start(self) -> np.ndarray:
-        """Every voltage and the frequency at 1 pu, and each output at its set point."""
+        """The voltages of no load, the frequency at 1 pu, and each output at its set point."""
         outputs = np.clip(self.laws.s0, self.laws.low, self.laws.high)
-        return np.concatenate([np.angle(self.balance.v_start), np.ones(self.n + 1), outputs])
+        return np.concatenate([np.angle(self.balance.v_start), self.balance.vm_start, [1.0], outputs])
+
+    def start_at(self, point: OperatingPoint) -> np.ndarray:
+        """The unknowns of a result that is whole and in the case's order, as a start."""
+        v = self.balance.voltages_of(point)
+        v = v * np.exp(-1j * np.angle(v[self.balance.reference]))
+        w = (point.f_hz or self._case.f_hz) / self._case.f_hz
+        outputs = np.concatenate([point.p_mw, point.q_mvar]) / self._case.base_mva
+        return np.concatenate([np.angle(v), abs(v), [w], outputs])
 
     def voltage(self, x: np.ndarray) -> np.ndarray:
         return x[self.magnitudes] * np.exp(1j * x[self.angles])
@@ -94,7 +114,15 @@ class System:
 
     def law_error(self, x: np.ndarray) -> np.ndarray:
         """How much more each output's law asks than the output is."""
-        return self.laws.error(x[self._sensed], x[self.w], x[self.outputs])
+        vm = x[self._sensed]
+        if self._has_virtual_impedance:
+            dg = self.balance.dg
+            vm = np.tile(dg.law_voltage(x[self.n + dg.sense_node], self._power(x)), 2)
+        return self.laws.error(vm, x[self.w], x[self.outputs])
+
+    def _power(self, x: np.ndarray) -> np.ndarray:
+        p, q = x[self.outputs].reshape(2, -1)
+        return p + 1j * q
 
     def saturated(self, x: np.ndarray) -> np.ndarray:
         """Which outputs the droop laws, taken at ``x``, drive to a limit."""
@@ -110,16 +138,29 @@ class System:
         units = np.where(held == FREE, self.law_error(x), limit - x[self.outputs])
         return np.concatenate([mismatch, [x[self.balance.reference]], units])
 
-    def slopes(self, x: np.ndarray) -> Slopes:
+    def slopes(self, x: np.ndarray) -> SystemSlopes:
         """The part of the Jacobian that depends on ``x``. It serves for any set of held outputs."""
-        return self.balance.slopes(self.voltage(x), x[self.w])
+        # A law reads |E|, where E = V + Z·conj(S) / V with the angle of V taken as 0. So d|E| = Re(dE · conj(E) / |E|).
+        dg = self.balance.dg
+        vm = x[self.n + dg.sense_node]
+        z = dg.rv + 1j * dg.xv
+        virtual_drop = z * np.conj(self._power(x)) / vm
+        direction = np.exp(-1j * np.angle(vm + virtual_drop))
+        return SystemSlopes(
+            balance=self.balance.slopes(self.voltage(x), x[self.w]),
+            reading_by_vm=np.real((1 - virtual_drop / vm) * direction),
+            reading_by_p=np.real(z / vm * direction),
+            reading_by_q=np.real(-1j * z / vm * direction),
+        )
 
-    def jacobian(self, slopes: Slopes, held: np.ndarray) -> csc_array:
+    def jacobian(self, all_slopes: SystemSlopes, held: np.ndarray) -> csc_array:
         """The derivative of ``residual``."""
         n = self.n
+        slopes = all_slopes.balance
         is_free = held == FREE
         output = self.w + 1 + np.arange(len(held))  # each output's column, and its law's row
         by_frequency = np.concatenate([np.real(slopes.by_frequency), np.imag(slopes.by_frequency)])
+        law_by_reading = -self.laws.by_v * is_free
         matrix = _Triplets()
         matrix.add(slopes.row, slopes.column, np.real(slopes.by_angle))  # dP/dθ
         matrix.add(slopes.row, n + slopes.column, np.real(slopes.by_magnitude))  # dP/dV
@@ -129,8 +170,12 @@ class System:
         matrix.add(self._balance_row, output, -1.0)  # each output feeds its node
         matrix.add(self.w, self.balance.reference, 1.0)  # the reference angle
         matrix.add(output, self.w, -self.laws.by_w * is_free)  # each law by frequency,
-        matrix.add(output, self._sensed, -self.laws.by_v * is_free)  # by voltage,
+        matrix.add(output, self._sensed, law_by_reading * np.tile(all_slopes.reading_by_vm, 2))  # by voltage,
         matrix.add(output, output, -np.where(is_free, self.laws.by_s, 1.0))  # and by its output
+        if self._has_virtual_impedance:  # through which a unit's P and Q change the voltage that it reads
+            p_column, q_column = output.reshape(2, -1)
+            matrix.add(output, np.tile(p_column, 2), law_by_reading * np.tile(all_slopes.reading_by_p, 2))
+            matrix.add(output, np.tile(q_column, 2), law_by_reading * np.tile(all_slopes.reading_by_q, 2))
         return matrix.square(output[-1] + 1)
 
     def step_size(self, step: np.ndarray) -> float:
@@ -141,8 +186,7 @@ class System:
 
     def point(self, x: np.ndarray, residuals: Sequence[float]) -> OperatingPoint:
         """The converged result at ``x``."""
-        p, q = x[self.outputs].reshape(2, -1)
-        return self.balance.point(self.voltage(x), x[self.w], p + 1j * q, residuals)
+        return self.balance.point(self.voltage(x), x[self.w], self._power(x), residuals)
 
 
 class _Triplets:

@@ -24,12 +24,14 @@ class Balance(Protocol):
     """A network as the Jacobian methods see it: complex voltages in, complex powers out.
 
     Attributes:
-        v_start: The flat start of each node.
+        v_start: The voltage from which each node starts.
+        vm_start: Its magnitude.
         reference: The node whose angle is held at 0.
         dg: The units, with their nodes in this numbering.
     """
 
     v_start: np.ndarray
+    vm_start: np.ndarray
     reference: int
     dg: Units
 
@@ -45,6 +47,10 @@ class Balance(Protocol):
         """The converged result for the voltages ``v`` and the units' outputs ``s``."""
         ...
 
+    def voltages_of(self, point: OperatingPoint) -> np.ndarray:
+        """The node voltages of a whole result in the case's order. Internal nodes get a guess."""
+        ...
+
 
 class Balanced:
     """The ``Balance`` of a balanced network."""
@@ -52,11 +58,20 @@ class Balanced:
     def __init__(self, pu: PerUnit) -> None:
         self.pu = pu
         self.v_start = pu.v_start
+        self.vm_start = np.ones(pu.n_node)
         self.reference = pu.reference_node
         self.dg = pu.dg
 
     def point(self, v: np.ndarray, w: float, s: np.ndarray, residuals: Sequence[float]) -> OperatingPoint:
         return self.pu.operating_point(v, w, s, residuals)
+
+    def voltages_of(self, point: OperatingPoint) -> np.ndarray:
+        pu = self.pu
+        v = pu.v_start.copy()
+        v[pu.bus_node] = point.voltage
+        bus_node = dict(zip(pu.case.vn_kv, pu.bus_node, strict=True))
+        v[pu.dg.node] = v[[bus_node[unit.bus] for unit in pu.case.dg]]
+        return v
 
     def needed(self, v: np.ndarray, w: float) -> np.ndarray:
         return v * self._current(v, w).conj() + self.pu.demand(abs(v), w)

@@ -43,7 +43,7 @@ class _Step:
     is_settled: bool
 
 
-@solver()
+@solver(supports=[name for name, feature in FEATURES.items() if feature.is_opt_in])
 def newton(case: Case, tolerance: float = TOLERANCE, max_iterations: int = 50) -> OperatingPoint:
     """Newton's method with an analytic sparse Jacobian, step control and limits.
 
