@@ -1,15 +1,16 @@
 """Joins a file's own rows and its network's into one checked case."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .. import rules
+from ..earthing import earthing_note
 from ..errors import InputError, listing
 from ..model import TABLES, Bus, Case, Id
 from .entries import BRANCH_TABLES, ELEMENT_TABLES, Entries, Entry, drop_stranded, drop_switched_off
 from .files import check_bus_count
-from .rows import BUS_COLUMNS, Network, Row, build, parse_cells
+from .rows import BUS_ID_COLUMNS, Network, Row, build, parse_cells
 from .units import NO_VOLTAGE_BASE, PERCENT_DROOPS, STAND_IN_KV, Bases, needs_voltage_base
 
 # The settings that pass into the case as they are.
@@ -58,6 +59,9 @@ def assemble(draft: Draft, is_network_only: bool) -> Case:
         draft.problems += _broken_rules(case, entries, draft)
     if draft.problems:
         raise InputError(*dict.fromkeys(draft.problems))
+    unearthed = "" if is_network_only else earthing_note(case)
+    if unearthed:
+        case = replace(case, notes=(*case.notes, unearthed))
     if "load_scale" in draft.settings:
         return case.scaled(draft.settings["load_scale"])
     return case
@@ -152,7 +156,7 @@ def _bus_ids(entries: Entries, draft: Draft) -> list[Id]:
 
 def _respell_buses(entries: Entries, spelling: dict[str, Id]) -> None:
     for table, rows in entries.items():
-        columns = ("id",) if table == "bus" else BUS_COLUMNS
+        columns = ("id",) if table == "bus" else BUS_ID_COLUMNS
         for entry in rows:
             for column in columns:
                 bus = entry.cells.get(column)

@@ -9,11 +9,13 @@ from pydantic import TypeAdapter, ValidationError
 
 from ..errors import plain_word, suggest
 from ..model import TABLES
+from ..vector_groups import parse_vector_group
 from .cells import parse_flag, parse_id, parse_matrix, parse_number
 from .table import Table
 from .units import NQ_VOLTAGES, PERCENT_DROOPS, Bases, spellings, to_model_unit
 
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus")
+BUS_ID_COLUMNS = (*BUS_COLUMNS, "sense_bus")  # those that name a bus; a unit is not connected to the one it senses
 _WORD_COLUMNS = {"law", "nq_voltage", "connection", "open_end", "tap_side"}
 _MAY_BE_INFINITE = ("mp_", "nq_", "min_", "max_", "tap_min", "tap_max")
 _PER_PHASE_COLUMNS = ("r0_ohm", "x0_ohm", "c0_nf", "r_matrix_ohm", "x_matrix_ohm", "c_matrix_nf")
@@ -73,14 +75,30 @@ def parse_cells(table: str, row: Row, problems: list[str]) -> dict[str, Any]:
         except ValueError as error:
             problems.append(f"{row.place}, column {key}: {error}")
             cells[key] = None
+    if cells.get("vector_group"):
+        _split_vector_group(row, cells, problems)
     return cells
 
 
+def _split_vector_group(row: Row, cells: dict[str, Any], problems: list[str]) -> None:
+    """The model holds the clock number of a group such as Dyn11 as ``shift_degree``."""
+    group = cells["vector_group"]
+    cells["vector_group"] = group.name
+    if group.shift_degree is None:
+        return
+    given = cells.setdefault("shift_degree", group.shift_degree)
+    if given is not None and (given - group.shift_degree) % 360:
+        fault = f"the clock number of vector_group gives {group.shift_degree:g}, not {given:g}"
+        problems.append(f"{row.place}, column shift_degree: {fault}")
+
+
 def _parse(key: str, value: Any, table: Table | None) -> Any:
-    if key == "id" or key in BUS_COLUMNS:
+    if key == "id" or key in BUS_ID_COLUMNS:
         return parse_id(value, is_text_cell=table is not None)
     if key == "in_service":
         return parse_flag(value)
+    if key == "vector_group":
+        return parse_vector_group(value)
     if key == "tap_changer_type":
         return plain_word(value).capitalize()
     if key in ("phases", "lv_phases"):
