@@ -11,13 +11,13 @@ from ..errors import InputError, suggest
 from ..model import TABLES, Case, stated
 from .assembly import Draft, assemble
 from .files import beside, read_toml
-from .rows import Network, is_per_phase
+from .rows import BUS_ID_COLUMNS, Network, is_per_phase
 from .settings import FORMAT, read_settings
 from .table_source import table_rows
 from .units import NO_VOLTAGE_BASE
 
 MAX_NESTING = 8
-_NETWORK_SUFFIXES = (".m", ".mat", ".json", ".xlsx", ".csv")
+_NETWORK_SUFFIXES = (".m", ".mat", ".json", ".xlsx", ".csv", ".dss")
 
 CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -138,7 +138,23 @@ def _read_network(given: Any, draft: Draft, folder: Path, with_units: bool, dept
             return _from_other_tool(matpower.read(path, settings.get("f_hz"), settings.get("vn_kv")), draft)
         case ".json" | ".xlsx":
             return _from_other_tool(pandapower_net.read(path, is_three_phase), draft)
-    raise InputError(f"{path}: a network is a .toml, MATPOWER (.m, .mat) or pandapower (.json, .xlsx) file")
+        case ".dss":
+            return _from_other_tool(_read_opendss(path, draft), draft)
+    kinds = "a .toml, MATPOWER (.m, .mat) or pandapower (.json, .xlsx) file, or an OpenDSS script (.dss)"
+    raise InputError(f"{path}: a network is {kinds}")
+
+
+def _read_opendss(path: Path, draft: Draft) -> Network:
+    from .opendss import network as opendss
+
+    if draft.settings.setdefault("phases", 3) == 1:
+        draft.problems.append(f"{draft.place}: the network {path.name} is three-phase, but the file says phases = 1")
+    # OpenDSS ignores letter case, so its buses take the spelling of the case file.
+    named_buses = [draft.settings.get("reference_bus")]
+    for rows in draft.tables.values():
+        for row in rows:
+            named_buses += [row.cells.get(column) for column in BUS_ID_COLUMNS]
+    return opendss.read(path, named_buses)
 
 
 def _read_network_case(path: Path, draft: Draft, depth: int, with_units: bool) -> Case:

@@ -1,0 +1,1 @@
+"""OpenDSS files as networks, read by OpenDSS's own engine."""
