@@ -4,20 +4,19 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 from ..cases.builtin import list_cases
-from ..cases.errors import InputError
-from ..cases.features import features
+from ..cases.features import FEATURES, features
 from ..cases.model import Case
 from ..cases.point import OperatingPoint
 from ..cases.readers.case_file import CaseLike, load_case
 from .steady_state.outer_loop import solve_with_droop
+from .steady_state.tools import tool_for
 
 FORMAT = 1
 STORE = Path(__file__).parent / "stored"
-# Cases with these features have no shared-voltage solver to judge, so that variant is not stored.
+# Cases with these features, or with opt-in ones, have no shared-voltage solver to judge. That variant is not stored.
 _NEVER_SHARED = {"three-phase", "meshed", "transformers", "zero-gains", "resistive-law", "complex-law"}
 
 
@@ -41,8 +40,9 @@ class Reference:
 def reference(case: CaseLike, *, live: bool = False) -> Reference:
     """Solve a case with a load-flow tool that shares no equations with the solvers.
 
-    The tool is pandapower, or power-grid-model for a three-phase case. The references of the built-in cases are
-    stored. They are found by the hash of the case, so a stale one is never found.
+    The tool is pandapower for a balanced case. For a three-phase case it is power-grid-model, or OpenDSS where that
+    cannot express the network. The references of the built-in cases are stored. They are found by the hash of the
+    case, so a stale one is never found.
 
     Args:
         case: A ``Case``, or anything that ``load_case`` takes.
@@ -59,19 +59,8 @@ def reference(case: CaseLike, *, live: bool = False) -> Reference:
         stored = stored_reference(case)
         if stored is not None:
             return stored
-    return _compute(case)
-
-
-def _compute(case: Case) -> Reference:
-    if case.phases == 1:
-        from .steady_state.pandapower_backend import PandapowerBackend
-
-        return Reference(solve_with_droop(case, PandapowerBackend(case)), "pandapower", version("pandapower"))
-    try:
-        from .steady_state.pgm_backend import PgmBackend
-    except ModuleNotFoundError as error:
-        raise InputError(f"{case.name}: a three-phase reference needs: pip install power-grid-model") from error
-    return Reference(solve_with_droop(case, PgmBackend(case)), "power-grid-model", version("power-grid-model"))
+    tool = tool_for(case)
+    return Reference(solve_with_droop(case, tool.backend(case)), tool.name, tool.version)
 
 
 def stored_reference(case: Case) -> Reference | None:
@@ -98,7 +87,7 @@ def cases_to_store() -> Iterator[Case]:
     for name in list_cases():
         case = load_case(name)
         variants = [case]
-        if _NEVER_SHARED.isdisjoint(features(case)):
+        if not any(name in _NEVER_SHARED or FEATURES[name].is_opt_in for name in features(case)):
             variants.append(case.with_model("shared"))
         for variant in variants:
             if variant.fingerprint not in seen:

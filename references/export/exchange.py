@@ -3,10 +3,12 @@
 from typing import Any
 
 from ...cases.errors import InputError
+from ...cases.features import FEATURES, features
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
 from ...cases.readers.case_file import CaseLike, load_case
 from ..derived import reference
+from ..steady_state.tools import NEED_OPENDSS
 
 
 def to_pandapower(case: CaseLike, point: OperatingPoint | None = None) -> Any:
@@ -14,7 +16,8 @@ def to_pandapower(case: CaseLike, point: OperatingPoint | None = None) -> Any:
 
     pandapower has no droop, so the first unit is the ``ext_grid`` and the others are sgens. Loads hold the
     power that they draw there, and reactances are those at that frequency. Elements are named by their
-    ids. A coupling impedance is left out: its unit is given as it appears at the bus.
+    ids. A coupling impedance is left out: its unit is given as it appears at the bus. A virtual impedance
+    or a sensed bus has only shaped its unit's output, so the net needs nothing for it.
 
     Args:
         case: A balanced ``Case``, or anything that ``load_case`` takes.
@@ -54,7 +57,9 @@ def write_results(net: Any, case: CaseLike, point: OperatingPoint | None = None)
 
 def _solved(case: Case, point: OperatingPoint | None) -> OperatingPoint:
     if case.phases == 3:
-        raise InputError(f"{case.name}: pandapower cannot express phase matrices; only balanced cases are exported")
+        asked = ["phase matrices"]
+        asked += [FEATURES[name].meaning for name in features(case) if name in NEED_OPENDSS]
+        raise InputError(f"{case.name}: pandapower cannot express {', '.join(asked)}; only balanced cases are exported")
     point = point or reference(case).point
     if not point.converged:
         raise InputError(f"{case.name}: there is no operating point to write: {point.message or point.status}")

@@ -9,7 +9,7 @@ import numpy as np
 import pandapower as pp
 
 from ...cases.errors import InputError
-from ...cases.model import Case, Device, Dg, Id, Line, Trafo
+from ...cases.model import ZERO_SEQUENCE_COLUMNS, Case, Device, Dg, Id, Line, Trafo, stated
 from ...cases.point import OperatingPoint
 from ..steady_state.devices import Devices
 from ..steady_state.pandapower_elements import (
@@ -119,6 +119,16 @@ class FrozenNet:
         create_lines(self.net, lines, [self.ends(line) for line in lines])
         trafos = [trafo for trafo in self.case.trafo if ("trafo", trafo.id) not in present]
         create_trafos(self.net, trafos, [self.ends(trafo) for trafo in trafos])
+        for index, trafo in zip(self.net.trafo.index[len(self.net.trafo) - len(trafos) :], trafos, strict=True):
+            self._add_zero_sequence(index, trafo)
+
+    def _add_zero_sequence(self, index: int, trafo: Trafo) -> None:
+        """The columns that only ``runpp_3ph`` and a short-circuit study read, as the case states them."""
+        for column, value in stated(trafo).items():
+            if column in ("vector_group", *ZERO_SEQUENCE_COLUMNS):
+                if column not in self.net.trafo:
+                    self.net.trafo[column] = None if column == "vector_group" else math.nan
+                self.net.trafo.loc[index, column] = value
 
     def _add_powers(self, create: Any, rows: list[_FixedPower]) -> None:
         if not rows:

@@ -73,15 +73,15 @@ class Devices:
         at_loads, at_others = np.split(vm_pu, [len(case.load)])
         loads = self._p_law.at(at_loads, w) + 1j * self._q_law.at(at_loads, w)
 
-        at_one_pu = [_impedance_load_mva(load, case.vn_kv[load.bus], w) for load in case.impedance_load]
-        at_one_pu += [_shunt_mva(shunt, w) for shunt in case.shunt]
+        at_one_pu = [impedance_load_mva(load, case.vn_kv[load.bus], w) for load in case.impedance_load]
+        at_one_pu += [shunt_mva(shunt, w) for shunt in case.shunt]
         admittances = np.array(at_one_pu) * at_others[: len(at_one_pu)] ** 2
 
         sgens = [-complex(sgen.p_mw, sgen.q_mvar) for sgen in case.sgen]
         return np.concatenate([loads, admittances, sgens])
 
 
-def _impedance_load_mva(load: ImpedanceLoad, vn_kv: float, w: float) -> complex:
+def impedance_load_mva(load: ImpedanceLoad, vn_kv: float, w: float) -> complex:
     """What an impedance load draws at 1 pu."""
     kv_squared = vn_kv**2 * len(load.legs)
     if load.connection == "wye":
@@ -89,7 +89,7 @@ def _impedance_load_mva(load: ImpedanceLoad, vn_kv: float, w: float) -> complex:
     return kv_squared / complex(load.r_ohm, -load.x_ohm * w)
 
 
-def _shunt_mva(shunt: Shunt, w: float) -> complex:
+def shunt_mva(shunt: Shunt, w: float) -> complex:
     """What a shunt draws at 1 pu: a reactor less at a higher frequency, and a capacitor more."""
     if shunt.q_mvar > 0:
         return complex(shunt.p_mw, shunt.q_mvar / w)

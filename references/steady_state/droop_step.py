@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...cases.model import Case, Dg
+from .backend import Flow
 from .lemke import lemke_path
+from .virtual_impedance import LawVoltage
 
 CREDIBLE_STEP = 1.0  # in pu; a linear network says nothing about what lies further off
 
@@ -34,7 +36,9 @@ class _Law:
     constant: float
 
 
-def droop_step(case: Case, slack_of_unit: np.ndarray, w: float, measured: np.ndarray, slopes: np.ndarray) -> Step:
+def droop_step(
+    case: Case, slack_of_unit: np.ndarray, w: float, flow: Flow, slopes: np.ndarray, law_voltage: LawVoltage
+) -> Step:
     """Solve the droop laws and limits together with the linearised network.
 
     The limits start wide open and close in, so of several solutions this finds the one that the solution without
@@ -44,17 +48,18 @@ def droop_step(case: Case, slack_of_unit: np.ndarray, w: float, measured: np.nda
         case: The case, for its units.
         slack_of_unit: The number of each unit's slack bus.
         w: The present frequency, in pu.
-        measured: Each slack's P, each slack's Q, and the voltage that each unit's law reads.
-        slopes: The derivatives of ``measured`` by the variables of ``Step.change``.
+        flow: The present solution of the network.
+        slopes: The derivatives of ``flow.measured`` by the variables of ``Step.change``.
+        law_voltage: The voltage in each unit's law.
 
     Raises:
         numpy.linalg.LinAlgError: The laws leave the operating point undetermined.
     """
     n_network = slopes.shape[1]
-    laws = _laws(case, w * case.f_hz, measured[n_network:])
+    laws = _laws(case, w * case.f_hz, law_voltage.at_no_output)
     balance_rows = _balance_rows(slopes[:n_network], slack_of_unit)
-    law_rows = _law_rows(laws, slopes[n_network:], case.f_hz)
-    mismatch = np.concatenate([measured[:n_network], [law.constant for law in laws]])
+    law_rows = _law_rows(laws, slopes[n_network:], law_voltage, case.f_hz)
+    mismatch = np.concatenate([flow.measured[:n_network], [law.constant for law in laws]])
 
     # Each limit is written as: outward · outputs <= bound.
     bounds, outward = _limits(case)
@@ -83,12 +88,15 @@ def _balance_rows(power_slopes: np.ndarray, slack_of_unit: np.ndarray) -> np.nda
     return np.hstack([power_slopes, -np.kron(np.eye(2), is_at_slack)])
 
 
-def _law_rows(laws: list[_Law], voltage_slopes: np.ndarray, nominal_hz: float) -> np.ndarray:
+def _law_rows(laws: list[_Law], read_slopes: np.ndarray, law_voltage: LawVoltage, nominal_hz: float) -> np.ndarray:
     """Each output is what its law asks."""
     per_volt = np.array([law.per_volt for law in laws])
-    by_network = per_volt[:, None] * np.tile(voltage_slopes, (2, 1))
+    voltage_by_network = law_voltage.per_read[:, None] * read_slopes
+    voltage_by_output = np.hstack([np.diag(law_voltage.per_mw), np.diag(law_voltage.per_mvar)])
+    by_network = per_volt[:, None] * np.tile(voltage_by_network, (2, 1))
     by_network[:, 0] += np.array([law.per_hz for law in laws]) * nominal_hz
     by_output = np.diag([law.per_output for law in laws])
+    by_output += per_volt[:, None] * np.tile(voltage_by_output, (2, 1))
     return np.hstack([by_network, by_output])
 
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint, not_converged
-from .backend import Backend, Flow, NetworkFailed
+from ..progress import report
+from .backend import Backend, Flow, LinearisingBackend, NetworkFailed
 from .droop_step import Step, droop_step
+from .virtual_impedance import VirtualImpedances
 
 # Steps are in pu of frequency or voltage, or in radians.
 DIFFERENCE = 1e-6  # the step of a finite difference
@@ -25,11 +27,14 @@ LOWEST_PU = 0.02  # no frequency or slack voltage below this is tried
 START_LEVELS = (1, 1.5)  # times the units' mean set voltage
 STIFF_SHARE = 1e-3  # a network is stiff if a finite difference moves more than this share of the load
 MAX_ITERATIONS = 40
+USUAL_ITERATIONS = 10  # for the progress bar
 PATIENCE = 4  # the loop gives up after this many iterations without a smaller step
 
 
 def solve_with_droop(case: Case, backend: Backend) -> OperatingPoint:
-    """Newton's method on the frequency and the slack voltages, with slopes by finite differences.
+    """Newton's method on the frequency and the slack voltages.
+
+    The slopes come from the tool's Jacobian where it shows one, and otherwise from finite differences.
 
     Args:
         case: The microgrid.
@@ -49,10 +54,12 @@ def solve_with_droop(case: Case, backend: Backend) -> OperatingPoint:
                 loop.settle(unlimited, ROUGHLY_SETTLED)
             except NetworkFailed:
                 loop.start()
-        outputs = loop.settle(case, SETTLED)
+        loop.settle(case, SETTLED)
     except NetworkFailed as error:
         return not_converged(str(error), loop.step_sizes)
-    return _point(case, loop.x[0], loop.flow, outputs, loop.step_sizes)
+    finally:
+        report(loop.runs, loop.runs)
+    return _point(case, loop.x[0], loop.flow, loop.outputs, loop.step_sizes)
 
 
 class _Loop:
@@ -60,13 +67,17 @@ class _Loop:
 
     x: np.ndarray  # the frequency in pu, the slacks' magnitudes, and their angles but the first
     flow: Flow  # the tool's solution at x
+    outputs: np.ndarray  # the units' P and Q, as the last step expects them at x
     slopes: np.ndarray | None  # of flow.measured by x; kept for as long as they serve
 
     def __init__(self, case: Case, backend: Backend) -> None:
         self.case = case
         self.backend = backend
         self.n_slack = len(backend.start_angle)
+        self.virtual = VirtualImpedances(case)
         self.step_sizes: list[float] = []
+        self.runs = 0  # of the tool
+        self.expected_runs = USUAL_ITERATIONS
 
     def start(self) -> None:
         """Start at the units' mean set voltage; or above it, if the network has no solution there."""
@@ -77,14 +88,16 @@ class _Loop:
             trials.append(np.concatenate([[1], magnitudes, self.backend.start_angle[1:]]))
         if not self._move_to_first_solvable(trials):
             raise NetworkFailed("the tool finds no solution of the network at the units' set voltage")
+        self.outputs = np.zeros(2 * len(self.case.dg))
         self.slopes = None
 
-    def settle(self, case: Case, tolerance: float) -> np.ndarray:
-        """Iterate under the laws and limits of ``case``, and return the units' outputs."""
+    def settle(self, case: Case, tolerance: float) -> None:
+        """Iterate under the laws and limits of ``case``, or raise ``NetworkFailed``."""
         sizes: list[float] = []
         while _is_worth_going_on(sizes):
             step = self._next_step(case)
-            size = float(abs(step.change).max())
+            virtual_change = self.virtual.largest_drop_pu(step.outputs - self.outputs)
+            size = max(float(abs(step.change).max()), virtual_change)
             is_slow = len(sizes) > 0 and size > SLOW_RATIO * sizes[-1]
             sizes.append(size)
             self.step_sizes.append(size)
@@ -92,10 +105,12 @@ class _Loop:
             if size < tolerance or (is_slow and size < NOISE_FLOOR):
                 if step.shortfall > NOISE_FLOOR * case.total_load_mva:
                     raise NetworkFailed("no output of the units within their limits meets the load")
-                return step.outputs
+                self.outputs = step.outputs
+                return
 
-            change = step.change * min(1.0, LONGEST_STEP / size)
-            trials = [self.x + length * change for length in STEP_LENGTHS]
+            share = min(1.0, LONGEST_STEP / size)
+            self.outputs = self.outputs + share * (step.outputs - self.outputs)
+            trials = [self.x + length * share * step.change for length in STEP_LENGTHS]
             if not self._move_to_first_solvable(trials):
                 raise NetworkFailed("the droop laws lead to where the tool finds no solution of the network")
             if is_slow or size > LONGEST_STEP / 2:
@@ -105,12 +120,16 @@ class _Loop:
     def _next_step(self, case: Case) -> Step:
         if self.slopes is None:
             self.slopes = self._differentiate()
+        law_voltage = self.virtual.law_voltage(self.flow.read_vm_pu, self.outputs)
         try:
-            return droop_step(case, self.backend.slack_of_unit, self.x[0], self.flow.measured, self.slopes)
+            return droop_step(case, self.backend.slack_of_unit, self.x[0], self.flow, self.slopes, law_voltage)
         except np.linalg.LinAlgError as error:
             raise NetworkFailed("the droop laws leave the operating point undetermined") from error
 
     def _run_tool(self, x: np.ndarray) -> Flow:
+        self.expected_runs = max(self.expected_runs, self.runs + 2)
+        report(self.runs, self.expected_runs)
+        self.runs += 1
         magnitudes = x[1 : self.n_slack + 1]
         angles = np.append(self.backend.start_angle[0], x[self.n_slack + 1 :])
         return self.backend.solve(x[0] * self.case.f_hz, magnitudes, angles)
@@ -129,6 +148,9 @@ class _Loop:
         return False
 
     def _differentiate(self) -> np.ndarray:
+        if isinstance(self.backend, LinearisingBackend):
+            by_voltage = np.delete(self.backend.voltage_slopes(), self.n_slack, axis=1)  # the first angle is fixed
+            return np.column_stack([self._slope(0, DIFFERENCE), by_voltage])
         forward = self._one_sided_slopes(DIFFERENCE)
         # Between slacks that are all but joined, even so small a step drives a current whose losses would show.
         is_stiff = abs(forward).max() * DIFFERENCE > STIFF_SHARE * self.case.total_load_mva
@@ -137,10 +159,13 @@ class _Loop:
         return forward
 
     def _one_sided_slopes(self, difference: float) -> np.ndarray:
-        columns = []
-        for shift in difference * np.eye(len(self.x)):
-            columns.append(self._run_tool(self.x + shift).measured - self.flow.measured)
-        return np.array(columns).T / difference
+        self.expected_runs += len(self.x)
+        return np.column_stack([self._slope(k, difference) for k in range(len(self.x))])
+
+    def _slope(self, variable: int, difference: float) -> np.ndarray:
+        shifted = self.x.copy()
+        shifted[variable] += difference
+        return (self._run_tool(shifted).measured - self.flow.measured) / difference
 
 
 def _is_worth_going_on(sizes: list[float]) -> bool:

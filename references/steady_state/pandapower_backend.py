@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
+from pandapower.pypower.dSbus_dV import dSbus_dV
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from ...cases.model import Case, Dg, Line, Trafo
 from ...cases.topology import flat_start, fused
@@ -46,9 +49,10 @@ class PandapowerBackend:
         self.slacks, self.slack_of_unit = np.unique(terminals, return_inverse=True)
         if len(self.slacks) == len(self.kv):  # runpp would take a short cut that ignores the slacks' angles
             self._add_spur(0, r_ohm=0, x_ohm=self.kv[0] ** 2 / case.total_load_mva)
-        self.read_buses = terminals
-        if case.q_droop_voltage == "shared":
-            self.read_buses = [self.node[case.reference_bus]] * len(terminals)
+        self.read_buses = []
+        for unit, terminal in zip(case.dg, terminals, strict=True):
+            sensed = case.sensed_bus(unit)
+            self.read_buses.append(terminal if sensed is None else self.node[sensed])
 
         self.net = self._build()
         self.nominal_lines = self.net.line.copy()
@@ -124,6 +128,27 @@ class PandapowerBackend:
                 self.va = va
                 return self._flow(charging)
         raise NetworkFailed("runpp finds no solution of the network")
+
+    def voltage_slopes(self) -> np.ndarray:
+        """The slopes from the Jacobian of runpp's own admittance matrix, with the other buses eliminated.
+
+        They only steer the outer loop. The solution is where runpp's results meet the droop laws.
+        """
+        n_bus = len(self.kv)
+        by_magnitude, by_angle = dSbus_dV(self.net._ppc["internal"]["Ybus"], self.vm * np.exp(1j * self.va))
+        blocks = [[by_magnitude.real, by_angle.real], [by_magnitude.imag, by_angle.imag]]
+        jacobian: Any = sparse.block_array(blocks, format="csr")  # all P, then Q, by all magnitudes, then angles
+        given = np.concatenate([self.slacks, n_bus + self.slacks])
+        free = np.setdiff1d(np.arange(2 * n_bus), given)
+        try:
+            factors = splu(jacobian[free][:, free].tocsc())
+        except RuntimeError as error:
+            raise NetworkFailed("the network is at the edge of collapse") from error
+
+        state = np.zeros((2 * n_bus, len(given)))
+        state[given] = np.eye(len(given))
+        state[free] = -factors.solve(jacobian[free][:, given].toarray())
+        return np.vstack([jacobian[given] @ state * self.net.sn_mva, state[self.read_buses]])
 
     def _switch_charging(self, f_hz: float) -> np.ndarray:
         """The MVA that lines without impedance draw at each bus, at 1 pu."""

@@ -10,7 +10,7 @@ from power_grid_model.errors import PowerGridError  # pyright: ignore[reportPriv
 from scipy.cluster.hierarchy import DisjointSet
 
 from ...cases.model import PHASE_TURN, Case, Dg, Line
-from .backend import Flow, NetworkFailed
+from .backend import Flow, NetworkFailed, read_positive_sequence
 from .devices import Devices
 
 TOLERANCE_PU = 1e-13
@@ -19,6 +19,7 @@ IDLE_OHM = 1.0  # feeds a phase that a bus lacks; no current flows in it, so any
 OPEN_OHM = 1e15
 IDEAL_SOURCE_VA = 1e30  # the short-circuit power of a source that has no impedance to speak of
 _MATRIX_CELLS = {"aa": (0, 0), "ba": (1, 0), "bb": (1, 1), "ca": (2, 0), "cb": (2, 1), "cc": (2, 2)}
+_EARTH = -1  # the slot after those of all the nodes
 _BALANCED = np.array([PHASE_TURN[phase] for phase in "abc"])
 
 
@@ -31,6 +32,16 @@ class _Branch:
     r_ohm: np.ndarray
     x_ohm: np.ndarray
     c_nf: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Legs:
+    """One leg of every device. A slot is 3 · node + the position of the phase."""
+
+    start: np.ndarray
+    end: np.ndarray
+    nominal_pu: np.ndarray  # of the voltage across it
+    share: np.ndarray  # of the device's power
 
 
 class PgmBackend:
@@ -51,6 +62,7 @@ class PgmBackend:
         self.slacks, self.slack_of_unit = np.unique(terminals, return_inverse=True)
         self.start_angle = np.zeros(len(self.slacks))
         self.voltage = np.outer(np.ones(len(self.kv)), _BALANCED)  # nodes by phases
+        self.legs = [self._legs(k) for k in range(3)]
 
         self.from_node = np.array([branch.from_node for branch in self.branches], dtype=int)
         self.to_node = np.array([branch.to_node for branch in self.branches], dtype=int)
@@ -111,21 +123,28 @@ class PgmBackend:
         _add_table(data, "source", len(self.slacks), sources)
         return data
 
+    def _legs(self, k: int) -> _Legs:
+        """The k-th leg of every device. A device with fewer legs has its first again, with no share of its power."""
+        slots = []
+        shares = []
+        for row in self.devices.rows:
+            leg = row.legs[k % len(row.legs)]
+            ends = [3 * self.node[row.bus] + position for position in _positions(leg)]
+            slots.append([*ends, _EARTH][:2])
+            shares.append(1 / len(row.legs) if k < len(row.legs) else 0.0)
+        start, end = np.array(slots, dtype=int).reshape(-1, 2).T
+        return _Legs(start, end, nominal_pu=np.where(end == _EARTH, 1, math.sqrt(3)), share=np.array(shares))
+
     def _wye_powers(self, voltage: np.ndarray, f_hz: float) -> np.ndarray:
         """The MVA that the devices draw from each node and phase."""
-        drawn = np.zeros(voltage.shape, dtype=complex)
-        rows = self.devices.rows
-        for k in range(3):  # each device's k-th leg, where it has one
-            legs = [_positions(row.legs[k % len(row.legs)]) for row in rows]
-            ends = [voltage[self.node[row.bus], leg] for row, leg in zip(rows, legs, strict=True)]
-            across = np.array([v[0] if len(v) == 1 else v[0] - v[1] for v in ends])
-            nominal = np.array([1 if len(leg) == 1 else math.sqrt(3) for leg in legs])
-            total = self.devices.power(abs(across) / nominal, f_hz)
-            for j, row in enumerate(rows):
-                if k < len(row.legs):
-                    signs = [1, -1][: len(legs[j])]
-                    drawn[self.node[row.bus], legs[j]] += total[j] / len(row.legs) / across[j] * ends[j] * signs
-        return drawn
+        with_earth = np.append(voltage.ravel(), 0)
+        drawn = np.zeros(len(with_earth), dtype=complex)
+        for legs in self.legs:
+            across = with_earth[legs.start] - with_earth[legs.end]
+            mva_per_volt = legs.share * self.devices.power(abs(across) / legs.nominal_pu, f_hz) / across
+            np.add.at(drawn, legs.start, mva_per_volt * with_earth[legs.start])
+            np.add.at(drawn, legs.end, -mva_per_volt * with_earth[legs.end])
+        return drawn[:_EARTH].reshape(voltage.shape)
 
     def _flow(self, result: Any, drawn: np.ndarray, vm_pu: np.ndarray) -> Flow:
         # From the lines and loads at each slack: an ideal source's own result is all rounding error.
@@ -140,7 +159,7 @@ class PgmBackend:
         voltage = np.array([self.voltage[self.node[bus], "abc".index(phase)] for bus, phase in self.case.terminals])
         return Flow(
             slack_mva=delivered[self.slacks],
-            read_vm_pu=vm_pu[self.slack_of_unit],
+            read_vm_pu=read_positive_sequence(self.case, vm_pu[self.slack_of_unit], voltage),
             voltage=voltage,
             loss_mva=complex(loss),
         )

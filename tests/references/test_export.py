@@ -11,7 +11,7 @@ import pytest
 from droopcheck.cases import InputError, load_case, not_converged
 from droopcheck.references import reference, to_pandapower, write_results
 
-from support.networks import LINE, LINES, LOAD, UNIT, random_case, solved, tiny
+from support.networks import LINE, LINES, LOAD, TRAFO, UNIT, random_case, solved, tiny
 from support.networks_pandapower import CABLE, random_net, runpp, small_net
 
 
@@ -107,3 +107,15 @@ def test_only_a_solved_balanced_case_is_exported():
         to_pandapower("six-bus", reference("33-bus-pscad").point)
     with pytest.raises(InputError, match="not read from this net"):
         write_results(small_net(), "cigre-lv")
+
+
+def test_the_newer_features_are_exported_or_refused_by_name():
+    units = [UNIT | {"xv_ohm": 8}, UNIT | {"bus": 2, "sense_bus": 4, "x_ohm": 3}]
+    trafo = TRAFO | {"vector_group": "Dyn", "vk0_percent": 5}
+    document = tiny(bus=[{"id": 4, "vn_kv": 0.4}], trafo=[trafo], dg=units)
+    point = solved(load_case(document))
+    net = to_pandapower(document)
+    assert abs(net.res_bus.vm_pu.to_numpy() - point.vm_pu).max() < 1e-8
+    assert (net.trafo.vector_group[0], net.trafo.vk0_percent[0]) == ("Dyn", 5)
+    with pytest.raises(InputError, match=r"transformers.*only balanced cases"):
+        to_pandapower(document | {"phases": 3})
