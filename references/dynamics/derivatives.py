@@ -32,7 +32,8 @@ class Dual:
         """A function of each element, from its value and derivative."""
         slope = self._spread(len(value))
         factors = np.repeat(np.broadcast_to(derivative, value.shape), np.diff(slope.indptr))
-        return Dual(value, sparse.csr_array((slope.data * factors, slope.indices, slope.indptr), shape=slope.shape))
+        scaled = (slope.data * factors, slope.indices.copy(), slope.indptr.copy())
+        return Dual(value, sparse.csr_array(scaled, shape=slope.shape))
 
     def _spread(self, size: int) -> Any:
         """The slope for ``size`` elements. As in numpy, a vector of one element can stand for many."""
