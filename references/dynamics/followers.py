@@ -36,7 +36,9 @@ class Followers:
 
         # The order moves only part of the way to the law's, or a small nq would make its controller too fast.
         self._voltage_gain = 1 / (self.units.nq + STAND_IN_NQ)
-        self._order_gain = 1 - STAND_IN_NQ * self._voltage_gain
+        part = 1 - STAND_IN_NQ * self._voltage_gain
+        self._p_gain = np.where([unit.law == "inductive" for unit in units], 1, part)  # that P ignores the voltage
+        self._q_gain = np.where([unit.law == "resistive" for unit in units], 1, part)
         self._order_s = np.where(np.isinf(self.units.nq), times.follower_lag_s, times.controller_s)
 
     def power(self, order: Vector, measured: Vector, w: Vector) -> Vector:
@@ -54,5 +56,7 @@ class Followers:
     def order_rate(self, order: Vector, current: Vector, v: Vector) -> Vector:
         units = self.units
         voltage_error = units.v0 - units.sensed_voltage(v, current[self.unit_rows])
-        step = self._order_gain * (units.s0 - order) + self._voltage_gain * 1j / units.turn * voltage_error
+        to_set_point = units.s0 - order
+        step = self._p_gain * to_set_point.real + 1j * self._q_gain * to_set_point.imag
+        step = step + self._voltage_gain * 1j / units.turn * voltage_error
         return (units.limited(order + step) - order) / self._order_s
