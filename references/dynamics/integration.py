@@ -15,13 +15,17 @@ MOST_VOLTAGE = 5.0  # pu, as a unit orders it
 MOST_SLIP = 2 * math.tau  # radians by which one unit has turned against another
 MOST_LOAD_LEVEL = 25.0  # a constant-power load gets there at 0.2 pu
 MOST_STATE = 1e4  # pu
+# So has a run in which a unit's output swings by this share of the total load, and no less than in the window before.
+MOST_SWING = 0.5
+WINDOW_S = 0.5
+NO_DECAY = 0.99
 
 
 class Diverged(Exception):
     """With the sign of it, in words."""
 
 
-def steps(model: Model, x: np.ndarray, start_s: float, end_s: float, tolerance: float) -> Iterator[Any]:
+def steps(model: Model, x: np.ndarray, duration_s: float, tolerance: float) -> Iterator[Any]:
     """Integrates from ``x`` by the Radau IIA method, and yields scipy's integrator after each step.
 
     The method is stable for any decaying mode, which matters here: lines have modes from 10 to 1e10 rad/s.
@@ -31,14 +35,14 @@ def steps(model: Model, x: np.ndarray, start_s: float, end_s: float, tolerance: 
     """
     from scipy.integrate import Radau
 
-    first_angles = model.layout.unpack(x).angle
+    watch = _Watch(model, x)
     with np.errstate(all="ignore"):
         # Time is counted from the start of the period, so that its first steps can be as short as they need.
         integrator = Radau(
             lambda _, x: model.rates(x),
             0.0,
             x,
-            end_s - start_s,
+            duration_s,
             rtol=tolerance,
             atol=tolerance,
             jac=lambda _, x: model.jacobian(x),
@@ -52,24 +56,48 @@ def steps(model: Model, x: np.ndarray, start_s: float, end_s: float, tolerance: 
         if integrator.status == "failed":
             raise Diverged("the integrator can take no further step")
         yield integrator
-        _check_control(model, integrator.y, first_angles)
+        watch.check(integrator.t, integrator.y)
 
 
-def _check_control(model: Model, x: np.ndarray, first_angles: np.ndarray) -> None:
-    state = model.layout.unpack(x)
-    sources = model.sources
-    orders = sources.orders(state.power, state.shift, state.trim)
-    slip = abs(state.angle - first_angles)
-    if slip.max() > MOST_SLIP:
-        raise Diverged(f"{sources.names[slip.argmax()]} has lost synchronism with {sources.names[0]}")
-    if abs(orders.w - 1).max() > MOST_FREQUENCY_ERROR:
-        raise Diverged(f"the frequency of {sources.names[abs(orders.w - 1).argmax()]} has run away")
-    if abs(orders.e).max() > MOST_VOLTAGE:
-        raise Diverged(f"the voltage of {sources.names[abs(orders.e).argmax()]} has run away")
-    if abs(state.load_level).max(initial=0) > MOST_LOAD_LEVEL * math.sqrt(2):
-        raise Diverged(f"the voltage at {model.loads.names[abs(state.load_level).argmax()]} has collapsed")
-    if not abs(x).max() < MOST_STATE:
-        raise Diverged(f"the current or power of {model.layout.owners()[abs(x).argmax()]} has run away")
+class _Watch:
+    """Looks after each step for the signs that a microgrid has lost control."""
+
+    def __init__(self, model: Model, x: np.ndarray) -> None:
+        self.model = model
+        self.first_angles = model.layout.unpack(x).angle
+        self.window_end_s = WINDOW_S
+        self.window: list[np.ndarray] = []  # the sources' P and Q after each step
+        self.last_swing = math.inf
+
+    def check(self, t_s: float, x: np.ndarray) -> None:
+        model = self.model
+        names = model.sources.names
+        state = model.layout.unpack(x)
+        orders = model.sources.orders(state.power, state.shift, state.trim)
+        slip = abs(state.angle - self.first_angles)
+        if slip.max() > MOST_SLIP:
+            raise Diverged(f"{names[slip.argmax()]} has lost synchronism with {names[0]}")
+        if abs(orders.w - 1).max() > MOST_FREQUENCY_ERROR:
+            raise Diverged(f"the frequency of {names[abs(orders.w - 1).argmax()]} has run away")
+        if abs(orders.e).max() > MOST_VOLTAGE:
+            raise Diverged(f"the voltage of {names[abs(orders.e).argmax()]} has run away")
+        if abs(state.load_level).max(initial=0) > MOST_LOAD_LEVEL * math.sqrt(2):
+            raise Diverged(f"the voltage at {model.loads.names[abs(state.load_level).argmax()]} has collapsed")
+        if not abs(x).max() < MOST_STATE:
+            raise Diverged(f"the current or power of {model.layout.owners()[abs(x).argmax()]} has run away")
+        self._check_swing(t_s, state.power)
+
+    def _check_swing(self, t_s: float, power: np.ndarray) -> None:
+        self.window.append(np.array([np.real(power), np.imag(power)]))
+        if t_s < self.window_end_s:
+            return
+        swings = np.ptp(self.window, axis=0).max(axis=0)
+        if swings.max() > max(MOST_SWING, NO_DECAY * self.last_swing):
+            name = self.model.sources.names[swings.argmax()]
+            raise Diverged(f"the output of {name} swings by {swings.max():.0%} of the load, and does not die down")
+        self.last_swing = swings.max()
+        self.window_end_s = t_s + WINDOW_S
+        self.window = []
 
 
 def carry_over(old: Model, x: np.ndarray, new: Model) -> np.ndarray:

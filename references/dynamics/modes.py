@@ -1,5 +1,6 @@
 """The modes of the model, linearised at an equilibrium."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,3 +78,19 @@ def mode_text(eigenvalue: complex) -> str:
     if eigenvalue.imag:
         text += f" ± j{abs(eigenvalue.imag):.3g}"
     return text
+
+
+def verdict(least_damped_mode: complex) -> str:
+    """One word: "stable", "unstable", or "undamped" for a mode that neither grows nor decays."""
+    if is_damped(least_damped_mode):
+        return "stable"
+    if least_damped_mode.real > UNDAMPED:
+        return "unstable"
+    return "undamped"
+
+
+def finding(least_damped_mode: complex, assumptions: Sequence[str]) -> str:
+    """The verdict in one line, which never stands without its assumptions."""
+    word = verdict(least_damped_mode).capitalize()
+    mode = mode_text(least_damped_mode)
+    return f"{word} under these assumptions: {', '.join(assumptions)}. The least damped mode is {mode} 1/s."
