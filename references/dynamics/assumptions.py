@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
 
@@ -42,18 +42,19 @@ class TimeConstants:
         return cls(**values)
 
 
-def describe(case: Case, times: TimeConstants) -> tuple[str, ...]:
-    """The unit models, and every assumed value that bears on this case, as short phrases."""
+def describe(case: Case, times: TimeConstants, later: Sequence[Case] = ()) -> tuple[str, ...]:
+    """The unit models, and every assumed value that bears on a case or on ``later`` forms of it, as short phrases."""
     sources = [unit for unit in case.dg if not is_following(unit)]
     phrases = [*_unit_models(case, sources), _power_filters(sources)]
-    if recovering_loads(case):
+    forms = [case, *later]
+    if any(recovering_loads(form) for form in forms):
         phrases.append(f"loads that recover in {times.load_recovery_s:g} s")
-    if generation(case) or len(sources) < len(case.dg):
+    if len(sources) < len(case.dg) or any(generation(form) for form in forms):
         phrases.append(f"current sources that lag by {times.follower_lag_s:g} s")
     if any(_needs_controller(case, unit) for unit in case.dg):
         phrases.append(f"set-point controllers of {times.controller_s:g} s")
     if any(_needs_stand_in(unit) for unit in case.dg):
-        phrases.append(f"controller gains of {STAND_IN_MP:g} and {STAND_IN_NQ:g} pu on the load where a droop has none")
+        phrases.append(f"stand-in gains of mp {STAND_IN_MP:g} and nq {STAND_IN_NQ:g} pu on the total load")
     return tuple(phrases)
 
 

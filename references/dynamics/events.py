@@ -135,6 +135,8 @@ def periods(case: Case, events: Sequence[Event], until_s: float) -> list[Period]
     Raises:
         InputError: If an event lies outside that time, or does not fit the case.
     """
+    if not isinstance(until_s, Real) or not 0 < until_s < math.inf:
+        raise InputError(f"until must be a positive number of seconds, not {until_s!r}")
     for event in events:
         if not isinstance(event, Event):
             raise InputError(f"an event is a LoadStep, a SetPointStep or a Trip, not {event!r}")

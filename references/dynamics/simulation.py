@@ -19,6 +19,7 @@ from .equilibrium import Readings, equilibrium_at, newton_step, readings
 from .events import Event, Period, periods
 from .integration import Diverged, carry_over, steps
 from .model import Model
+from .modes import least_damped, verdict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,7 @@ DEFAULT_UNTIL_S = 5.0
 DEFAULT_SAMPLES = 1000
 MOST_SAMPLES = 1_000_000
 SETTLED = 1e-6  # pu: the largest distance of any state from an equilibrium
+MOST_STATES_TESTED = 1500  # for stability, which takes all eigenvalues
 PROGRESS_STEPS = 1000
 Progress = Callable[[int, int], None]
 
@@ -38,7 +40,6 @@ class Simulation:
 
     Attributes:
         case: The case at the start.
-        final_case: The case after all events.
         t_s: The times. The last is ``until``, or that at which the run was stopped.
         f_hz: The frequency of the first voltage-forming unit that is running.
         vm_pu: The voltages, with a column for each bus.
@@ -46,12 +47,13 @@ class Simulation:
         q_mvar: Likewise.
         unit_f_hz: Each unit's own frequency; NaN once it has tripped.
         diverged: Why the run was stopped early. It is empty if it was not.
-        settled: Whether every state ended within 1e-6 pu of an equilibrium.
+        settled: Whether every state ended within 1e-6 pu of an equilibrium, and that is not ``unstable``.
+        unstable: Whether it ended at an equilibrium from which any disturbance would grow, as an undisturbed run
+            from the steady state can. This is not tested beyond 1,500 states.
         assumptions: The unit models, and every value that was assumed.
     """
 
     case: Case
-    final_case: Case
     t_s: np.ndarray
     f_hz: np.ndarray
     vm_pu: np.ndarray
@@ -60,6 +62,7 @@ class Simulation:
     unit_f_hz: np.ndarray
     diverged: str
     settled: bool
+    unstable: bool
     assumptions: tuple[str, ...]
 
     def __repr__(self) -> str:
@@ -70,6 +73,8 @@ class Simulation:
         """How the run ended, in a few words."""
         if self.diverged:
             return f"diverged, and was stopped at {self.t_s[-1]:.3g} s: {self.diverged}"
+        if self.unstable:
+            return "it rests at a point that is not stable, and any disturbance would grow"
         if self.settled:
             return f"settled by {self.t_s[-1]:g} s"
         return f"not settled at {self.t_s[-1]:g} s"
@@ -130,33 +135,49 @@ def simulate(
     """
     case = load_case(case)
     times = TimeConstants.given(assume)
-    sample_times = _sample_times(until, step)
     stretches = periods(case, events, until)
+    sample_times = _sample_times(until, step)
     models = [Model(period.case, times, case.total_load_mva) for period in stretches]
     x = _first_state(models[0], start)
 
     recorder = _Recorder(case, sample_times, progress)
     diverged = ""
-    settled = False
     try:
         for k, period in enumerate(stretches):
             if k:
                 x = carry_over(models[k - 1], x, models[k])
             x = recorder.run(models[k], x, period)
-        settled = bool(abs(newton_step(models[-1], x, models[-1].jacobian(x))).max() < SETTLED)
     except Diverged as sign:
         diverged = str(sign)
 
-    assumptions = list(describe(case, times))
-    # An event can bring in a kind of element that the case lacks. Phrases that count units start with a digit.
-    assumptions += [text for text in describe(stretches[-1].case, times) if not text[0].isdigit()]
-    return recorder.result(stretches[-1].case, diverged, settled, tuple(dict.fromkeys(assumptions)))
+    is_at_rest = False
+    unstable = False
+    if not diverged:
+        jacobian = models[-1].jacobian(x)
+        is_at_rest = bool(abs(newton_step(models[-1], x, jacobian)).max() < SETTLED)
+        if is_at_rest and len(x) <= MOST_STATES_TESTED:
+            unstable = verdict(least_damped(models[-1], jacobian)) == "unstable"
+
+    samples = recorder.samples
+    outputs = np.array([sample.unit_mva for sample in samples])
+    return Simulation(
+        case=case,
+        t_s=np.array(recorder.t_s),
+        f_hz=np.array([sample.f_hz for sample in samples]),
+        vm_pu=abs(np.array([sample.voltage for sample in samples])),
+        p_mw=np.real(outputs),
+        q_mvar=np.imag(outputs),
+        unit_f_hz=np.array([sample.unit_f_hz for sample in samples]),
+        diverged=diverged,
+        settled=is_at_rest and not unstable,
+        unstable=unstable,
+        assumptions=describe(case, times, [period.case for period in stretches]),
+    )
 
 
 def _sample_times(until: float, step: float | None) -> np.ndarray:
-    for name, value in (("until", until), ("step", step)):
-        if value is not None and not (isinstance(value, Real) and 0 < value < math.inf):
-            raise InputError(f"{name} must be a positive number of seconds, not {value!r}")
+    if step is not None and not (isinstance(step, Real) and 0 < step < math.inf):
+        raise InputError(f"step must be a positive number of seconds, not {step!r}")
     step = step or until / DEFAULT_SAMPLES
     if until / step > MOST_SAMPLES:
         raise InputError(f"a step of {step:g} s gives more than {MOST_SAMPLES:,} samples in {until:g} s")
@@ -180,7 +201,6 @@ class _Recorder:
     """Integrates period by period, and keeps the samples."""
 
     def __init__(self, case: Case, sample_times: np.ndarray, progress: Progress | None) -> None:
-        self.case = case
         self.sample_times = sample_times
         self.progress = progress
         self.t_s: list[float] = []
@@ -218,19 +238,3 @@ class _Recorder:
         unit_mva[running] = shown.unit_mva
         self.t_s.append(t_s)
         self.samples.append(shown._replace(unit_f_hz=unit_f_hz, unit_mva=unit_mva))
-
-    def result(self, final_case: Case, diverged: str, settled: bool, assumptions: tuple[str, ...]) -> Simulation:
-        outputs = np.array([sample.unit_mva for sample in self.samples])
-        return Simulation(
-            case=self.case,
-            final_case=final_case,
-            t_s=np.array(self.t_s),
-            f_hz=np.array([sample.f_hz for sample in self.samples]),
-            vm_pu=abs(np.array([sample.voltage for sample in self.samples])),
-            p_mw=np.real(outputs),
-            q_mvar=np.imag(outputs),
-            unit_f_hz=np.array([sample.unit_f_hz for sample in self.samples]),
-            diverged=diverged,
-            settled=settled,
-            assumptions=assumptions,
-        )

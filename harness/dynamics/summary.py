@@ -1,0 +1,48 @@
+"""A case's stability in one line, for the reports of other commands. It never changes a verdict."""
+
+import numpy as np
+
+from ...cases.errors import InputError
+from ...cases.model import Case
+from ...cases.point import OperatingPoint
+from ...references.dynamics.assumptions import TimeConstants, describe, not_covered
+from ...references.dynamics.equilibrium import equilibrium_at
+from ...references.dynamics.model import Model
+from ...references.dynamics.modes import finding, least_damped
+
+# The eigenvalues of this many states take about half a second, and the time grows with the cube.
+MOST_STATES = 1000
+MOST_BUSES = 500  # a larger case has more states than that, so its model is not even built
+TOO_LARGE = "Stability was not computed, since the case is large: run droopcheck stability."
+MEANING = (
+    "This finding is about the time-domain model and the values assumed for it, which are not the case's own. It says "
+    "nothing of whether a load flow is right, or of a microgrid with other controls."
+)
+
+
+def stability_line(case: Case, point: OperatingPoint | None) -> str:
+    """Whether the microgrid could stay at its operating point, and under what assumptions.
+
+    Args:
+        case: Any case.
+        point: Its certified solution, if it has one.
+
+    Returns:
+        One line. If stability was not computed, it says why.
+    """
+    if point is None or not point.converged:
+        return "Stability was not computed: there is no operating point."
+    reason = not_covered(case)
+    if reason:
+        return f"Stability was not computed: {reason}."
+    if len(case.bus) > MOST_BUSES:
+        return TOO_LARGE
+    times = TimeConstants()
+    try:
+        model = Model(case, times)
+        if model.layout.size > MOST_STATES:
+            return TOO_LARGE
+        mode = least_damped(model, equilibrium_at(model, point).jacobian)
+    except (InputError, RuntimeError, np.linalg.LinAlgError):  # the last two come from a singular circuit
+        return "Stability was not computed: the time-domain model has no steady state of its own at this point."
+    return finding(mode, describe(case, times))
