@@ -1,78 +1,116 @@
-"""Solves one case, and gives the answer only if it passes the certificate."""
+"""Solves one case, and gives the answer only if it passes the certificate and is the operating point."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from ...cases.model import Case, VoltageModel
 from ...cases.point import OperatingPoint
 from ...references.derived import reference
-from ...solvers.methods.newton import newton
+from ...references.dynamics.settling import settle
 from ...solvers.registry import SolverLike, get_solver, is_built_in
 from ..certificate.residuals import certify, is_certifiable
 from ..comparison.compare import Aligned, align
 from ..comparison.rows import Limits, Tolerances
 from ..diagnosis.no_solution import why_unsolved
 from ..execution.sandbox import Attempt
-from ..execution.solver_spec import solver_spec
+from ..execution.solver_spec import TIMEOUT, solver_spec
+from .far_roots import why_not_operating_point
 
-REFERENCE_TOOLS = ("pandapower", "power-grid-model")
-SAME_ROOT = 0.01  # pu
+REFERENCE_TOOLS = ("pandapower", "power-grid-model", "opendss")
+TIME_DOMAIN = "time-domain"
+
+
+class CertifiedSolution(NamedTuple):
+    """A point that is converged only if it is certified, and the lines to show beside it."""
+
+    point: OperatingPoint
+    remarks: list[str]
+
+
+class _Answer(NamedTuple):
+    """What a solver did, and what it declares of itself."""
+
+    attempt: Attempt
+    model: VoltageModel | None = None
+    accuracy: float = 1.0
 
 
 def solve_certified(
-    case: Case, solver: SolverLike, tolerances: Tolerances, timeout: float
-) -> tuple[OperatingPoint, list[str]]:
-    """The point, and remarks on it. One that fails the certificate comes back as not converged, with no numbers."""
-    tried, model, accuracy = _solve(case, solver, timeout)
-    remarks, point = tried.output.splitlines(), tried.point
+    case: Case, solver: SolverLike, tolerances: Tolerances, timeout: float = TIMEOUT
+) -> CertifiedSolution:
+    """Solves a case, and checks the answer against the equations.
+
+    Args:
+        case: The microgrid.
+        solver: Any solver; a reference tool, such as ``"pandapower"``; or ``"time-domain"``.
+        tolerances: Those of the certificate.
+        timeout: The seconds that a user's solver may take.
+
+    Returns:
+        The point, and remarks on it. An answer that fails the certificate, or is another root of the equations than
+        the operating point, comes back as not converged, with the reason and no numbers.
+
+    Raises:
+        InputError: If the solver cannot be found.
+    """
+    answer = _solve(case, solver, timeout)
+    attempt = answer.attempt
+    remarks = attempt.output.splitlines()
+    point = attempt.point
     if point is None:
-        return OperatingPoint(
-            status="no-convergence", message=f"{tried.failure} in the solver: {tried.message}"
-        ), remarks
-    if model not in (None, case.q_droop_voltage):
-        remarks.append(f"note: this solver solves the {model} voltage model, and is certified against that.")
-    if accuracy != 1:
-        remarks.append(f"note: this solver declares {accuracy:g} times the usual tolerances.")
-    case = case.with_model(model)
+        return CertifiedSolution(_failure(f"{attempt.failure} in the solver: {attempt.message}"), remarks)
+    if answer.model not in (None, case.q_droop_voltage):
+        remarks.append(f"note: this solver solves the {answer.model} voltage model, and is certified against that.")
+    if answer.accuracy != 1:
+        remarks.append(f"note: this solver declares {answer.accuracy:g} times the usual tolerances.")
+    case = case.with_model(answer.model)
+
     if point.converged:
         aligned = align(case, point)
-        flaw = _flaw(case, aligned, tolerances.limits(case, accuracy))
-        flaw = flaw or ("" if solver in ("newton", *REFERENCE_TOOLS) else _other_root(case, aligned.point))
-        if not flaw:
-            return aligned.point, remarks
-        point = OperatingPoint(status="no-convergence", message=f"the solver reported convergence, but {flaw}")
-    if point.status == "no-convergence":
+        flaw = _certificate_flaw(case, aligned, tolerances.limits(case, answer.accuracy))
+        if flaw:
+            point = _failure(f"the solver reported convergence, but {flaw}")
+        else:
+            return CertifiedSolution(_unless_other_root(case, aligned.point), remarks)
+    if point.status == "no-convergence" and solver != TIME_DOMAIN:  # a simulation's message gives its own cause
         point = replace(point, message=f"{point.message or 'no solution found'}. {why_unsolved(case)}")
-    return point, remarks
+    return CertifiedSolution(point, remarks)
 
 
-def _flaw(case: Case, aligned: Aligned, limits: Limits) -> str:
+def _failure(message: str) -> OperatingPoint:
+    return OperatingPoint(status="no-convergence", message=message)
+
+
+def _certificate_flaw(case: Case, aligned: Aligned, limits: Limits) -> str:
     if aligned.unmatched or not is_certifiable(aligned.point):
         return "its answer is not whole, or holds values that are not finite"
-    if not (worst := max(certify(case, aligned.point, limits), key=lambda row: row.share)).fails:
+    worst = max(certify(case, aligned.point, limits), key=lambda row: row.share)
+    if not worst.fails:
         return ""
     gap = f"{worst.error:.3g} {worst.unit}"
     return f"its answer fails the certificate: {worst.quantity} at {worst.element} is off by {gap}"
 
 
-def _other_root(case: Case, point: OperatingPoint) -> str:
-    """The certificate holds at every root of the equations, the low-voltage one too."""
-    usual = newton(case)
-    if not usual.converged:
-        return ""
-    apart = max(abs(usual.vm_pu - point.vm_pu).max(), abs((usual.f_hz or 0) - (point.f_hz or 0)) / case.f_hz)
-    own, other = (f"lowest voltage {x.vm_pu.min():.3f} pu at {x.f_hz:.4g} Hz" for x in (point, usual))
-    return f"its answer is another root of the equations ({own}; newton has {other})" if apart > SAME_ROOT else ""
+def _unless_other_root(case: Case, point: OperatingPoint) -> OperatingPoint:
+    reason = why_not_operating_point(case, point)
+    if reason:
+        return _failure(f"the solver reported convergence, but {reason}.")
+    return point
 
 
-def _solve(case: Case, solver: SolverLike, timeout: float) -> tuple[Attempt, VoltageModel | None, float]:
-    """The attempt, with the model and the accuracy that the solver declares."""
+def _solve(case: Case, solver: SolverLike, timeout: float) -> _Answer:
     if solver in REFERENCE_TOOLS:
         found = reference(case)
-        note = f"note: {'stored' if found.is_stored else 'live'} result of {found.tool} {found.version}."
-        return Attempt(found.point, output=note), None, 1.0
+        origin = "stored" if found.is_stored else "live"
+        return _Answer(Attempt(found.point, output=f"note: {origin} result of {found.tool} {found.version}."))
+    if solver == TIME_DOMAIN:
+        point = settle(case)
+        if point.converged:
+            return _Answer(Attempt(point, output=f"note: the simulation {point.message}."))
+        return _Answer(Attempt(point))
     if is_built_in(solver):
         own = get_solver(solver)
-        return Attempt(own(case)), own.model, own.accuracy
+        return _Answer(Attempt(own(case)), own.model, own.accuracy)
     spec = solver_spec(solver, timeout)
     with spec.sandbox(timeout) as sandbox:
-        return sandbox.solve(case), spec.model, spec.accuracy
+        return _Answer(sandbox.solve(case), spec.model, spec.accuracy)
