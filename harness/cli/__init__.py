@@ -9,7 +9,22 @@ from typing import Annotated
 
 import typer
 
-from . import audit, bench, check, conform, list_all, new, references, report, run, solve, stress, study
+from . import (
+    audit,
+    bench,
+    check,
+    conform,
+    list_all,
+    new,
+    references,
+    report,
+    run,
+    simulate,
+    solve,
+    stability,
+    stress,
+    study,
+)
 from .exit_status import ending_of
 
 app = typer.Typer(
@@ -26,6 +41,8 @@ for command in (
     run.run,
     solve.solve,
     check.check,
+    simulate.simulate,
+    stability.stability,
     conform.conform,
     stress.stress,
     audit.audit,

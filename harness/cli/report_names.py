@@ -32,8 +32,10 @@ REPORT_NAMES = {
         tables="machine standings timings work-precision batch-* threads one-solve size targets",
         figures="profile work-precision-* batch-* size",
     ),
-    "simulate": ReportNames(others="trace.csv"),
-    "stability": ReportNames(),
+    "simulate": ReportNames(
+        tables="events end", figures="frequency voltage active-power reactive-power", others="trace.csv"
+    ),
+    "stability": ReportNames(tables="least-damped-modes participation modes margins", figures="modes participation"),
     "study dump-load": ReportNames(
         tables=f"{_STUDY} designs-shared designs-local front-shared front-local",
         figures="voltage-shared voltage-local front-shared-* front-local-*",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import CaseName, Json, Timeout, Tolerance, load_with_notes, named_solvers
+from .common import CaseName, Json, Timeout, Tolerance, load_with_notes, named_solvers, progress_bar
 
 if TYPE_CHECKING:
     from ...cases.model import Case
@@ -16,7 +16,11 @@ def solve(
     case: CaseName,
     solver: Annotated[
         str | None,
-        typer.Option(metavar="SOLVER", help='As for run; "pandapower" gives the reference.', show_default="newton"),
+        typer.Option(
+            metavar="SOLVER",
+            help='As for run; "pandapower" gives the reference, and "time-domain" simulates from rest.',
+            show_default="newton",
+        ),
     ] = None,
     solver_cmd: Annotated[str | None, typer.Option(metavar="COMMAND", help="A program, as for run.")] = None,
     as_json: Json = False,
@@ -24,6 +28,7 @@ def solve(
     timeout: Timeout = 600,
 ) -> None:
     """Solve one case. The answer is shown only if it passes the certificate."""
+    from ...references.progress import reporting
     from ...reports.text import clean
     from ..comparison.rows import parse_tolerances
     from ..single_case.certified_solve import solve_certified
@@ -35,7 +40,8 @@ def solve(
     given = solver or "newton"
     if solver_cmd:
         given = named_solvers([], [solver_cmd], [])[0]
-    point, remarks = solve_certified(loaded, given, tolerances, timeout)
+    with progress_bar("Solving") as progress, reporting(progress):
+        point, remarks = solve_certified(loaded, given, tolerances, timeout)
     for line in remarks:
         typer.echo(clean(line), err=True)
     if as_json:

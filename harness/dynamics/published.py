@@ -41,7 +41,9 @@ def time_domain_section(columns: Iterable[PublishedColumn]) -> Section | None:
         rows = []
         pairs = zip(compare_published(published, simulated), compare_published(published, reference), strict=True)
         for ours, solved in pairs:
-            rows.append((ours.quantity, ours.element, ours.unit, ours.reference, ours.value, solved.value, ours.outcome))
+            rows.append(
+                (ours.quantity, ours.element, ours.unit, ours.reference, ours.value, solved.value, ours.outcome)
+            )
         gap = abs(simulated.voltage - reference.voltage).max()
         note = f"It {simulated.message}. Its voltages are within {gap:.0e} pu of pandapower's."
         headers = ["Quantity", "Element", "Unit", SIMULATOR, "Time domain", "pandapower", f"Against {SIMULATOR}"]

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ...cases.model import Case, VoltageModel
 from ...cases.point import OperatingPoint
 from ...references.derived import reference
-from ...references.dynamics.settling import settle
 from ...solvers.registry import SolverLike, get_solver, is_built_in
 from ..certificate.residuals import certify, is_certifiable
 from ..comparison.compare import Aligned, align
@@ -104,6 +103,8 @@ def _solve(case: Case, solver: SolverLike, timeout: float) -> _Answer:
         origin = "stored" if found.is_stored else "live"
         return _Answer(Attempt(found.point, output=f"note: {origin} result of {found.tool} {found.version}."))
     if solver == TIME_DOMAIN:
+        from ...references.dynamics.settling import settle
+
         point = settle(case)
         if point.converged:
             return _Answer(Attempt(point, output=f"note: the simulation {point.message}."))

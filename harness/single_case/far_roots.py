@@ -3,7 +3,6 @@
 The operating point is the root that a microgrid reaches when its load is raised from almost nothing.
 """
 
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial

@@ -39,7 +39,9 @@ def equilibrium_at(model: Model, point: OperatingPoint) -> Equilibrium:
         raise InputError(f"{case.name}: the load flow has no solution to start from: {point.message}")
     has_all_buses = point.terminals == case.terminals and len(point.vm_pu) == len(point.va_degree) == len(case.bus)
     if point.f_hz is None or not has_all_buses or not len(point.p_mw) == len(point.q_mvar) == len(case.dg):
-        raise InputError(f"{case.name}: the point needs the frequency, and every voltage and output in the case's order")
+        raise InputError(
+            f"{case.name}: the point needs the frequency, and every voltage and output in the case's order"
+        )
     with np.errstate(all="ignore"):
         found = nearest_equilibrium(model, model.layout.pack(_steady_state(model, point, point.f_hz / case.f_hz)))
     if found is None or not abs(operating_point(model, found.x).vm_pu - point.vm_pu).max() < SAME_POINT:

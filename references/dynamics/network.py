@@ -119,7 +119,9 @@ class Network:
             return v + self._from_resistive @ solve(self._mutual_conductance, own, current)
         return v + self._from_resistive @ (current / own)
 
-    def with_floating_voltages(self, v: Vector, entering: Vector, i: Vector, injection_rate: Vector, w: Vector) -> Vector:
+    def with_floating_voltages(
+        self, v: Vector, entering: Vector, i: Vector, injection_rate: Vector, w: Vector
+    ) -> Vector:
         """Fills in the floating nodes, at which ``v`` is 0, so that the currents there keep summing to zero."""
         if not self._has_floating:
             return v

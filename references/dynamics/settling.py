@@ -90,4 +90,6 @@ def _stop_if_circling(model: Model, recent: np.ndarray, t_s: float) -> None:
         return
     mode = least_damped(model, found.jacobian)
     if not is_damped(mode):
-        raise _Unsettled(f"still oscillates at {t_s:.3g} s round a point that is not stable (mode {mode_text(mode)} 1/s)")
+        raise _Unsettled(
+            f"still oscillates at {t_s:.3g} s round a point that is not stable (mode {mode_text(mode)} 1/s)"
+        )
