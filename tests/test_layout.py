@@ -14,7 +14,8 @@ ROOT = Path(__file__).parent.parent
 PUBLIC = {
     "cases": "Case InputError OperatingPoint PerUnit Unsupported list_cases load_case not_converged save_case",
     "solvers": "BatchResult Solver get_solver list_solvers solve solve_batch solver",
-    "references": "Reference reference to_pandapower write_results",
+    "references": "LoadStep Reference SetPointStep Simulation Stability Trip reference simulate stability "
+    "to_pandapower write_results",
     "reports": "print_report write_report",
     "harness": "Judgement Tolerances Validation check parametrize_checks validate",
 }

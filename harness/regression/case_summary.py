@@ -12,6 +12,7 @@ from ..comparison.published import PublishedColumn, compare_published
 from ..comparison.rows import Tolerances
 from ..diagnosis.no_solution import why_unsolved
 from ..document import plain
+from ..dynamics.summary import stability_line
 from ..verdict.certified_reference import CertifiedReference
 
 MOST_BUSES_DRAWN = 2000  # beyond this, a one-line diagram is of no use on a screen
@@ -53,6 +54,7 @@ def case_summary(
         features=features(case),
         limits=tolerances.limits(case),
         no_solution=no_solution,
+        stability=stability_line(case, references[case.fingerprint].point),
         references=[_reference(variant, references[variant.fingerprint], published_columns) for variant in variants],
         group=group,
         group_rank=GROUPS.index(group),
