@@ -1,178 +1,366 @@
-"""The common slips, each as the case that a solver with that slip really solves."""
+"""The mistakes that have a cause of their own. To add a cause, add its forms here.
+
+Where two forms are alike on some case, the earlier one is told.
+"""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from ...cases.model import Case, Trafo
-from ...cases.point import OperatingPoint
+import numpy as np
+
+from ...cases.model import Case, Dg, Id, Line, Shunt, Trafo
+from ...cases.voltage_conventions import LINE_OVER_PHASE, LINE_RMS_OVER_PHASE_PEAK, PEAK_OVER_RMS
 from ..comparison.measures import with_power_loads
+from .columns import times, with_cells, with_each_row, with_values
+from .mistake import Mistake, with_factor
+
+RESISTANCES = ("r_ohm", "r0_ohm", "r_matrix_ohm")
+REACTANCES = ("x_ohm", "x0_ohm", "x_matrix_ohm")
+CAPACITANCES = ("c_nf", "c0_nf", "c_matrix_nf")
+UNIT_POWERS = ("p0_mw", "q0_mvar", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+ZIP_SHARES = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 
 
-@dataclass(frozen=True)
-class KnownMistake:
-    """One form of a cause. ``case`` takes the case and k: the per-unit frequency, or the factor if ``is_scaled``."""
+def known_mistakes(case: Case, w: float) -> list[Mistake]:
+    """Every form of every known mistake.
 
-    cause: str
-    advice: str
-    case: Callable[[Case, float], Case] = lambda case, _: case
-    result: Callable[[OperatingPoint, float], OperatingPoint] | None = None  # a slip made after solving
-    is_scaled: bool = False
+    Args:
+        case: The case that should have been solved.
+        w: The result's frequency in pu, on which a reactance that is left unscaled depends.
 
-
-LOW_VOLTAGE = KnownMistake(
-    "low-voltage-solution",
-    "The result solves the equations, but on the unstable low-voltage branch. Start from 1 pu at every bus and "
-    "limit the size of a step.",
-)
-STOPPED_EARLY = (
-    "The errors have the pattern of an iteration that had not finished. Stop on the power mismatch and the droop "
-    "laws, not on the size of a step, and report no-convergence at the iteration limit. If a tighter tolerance "
-    "changes nothing, look for wrong data instead."
-)
-
-
-def mistakes(case: Case) -> list[KnownMistake]:
-    """Those that would change this case, each once. Where two are alike here, the earlier one stays."""
-    kept, seen = [], {case.fingerprint}
-    for mistake in (*_reactance(), *_voltage_model(case), *_loads(), *_units(), *_gains(), *_bases(), *_angles()):
-        if (key := mistake.case(case, 0.9).fingerprint) not in seen or mistake.result:
-            seen.add(key)
-            kept.append(mistake)
-    return kept
+    Returns:
+        The forms, likeliest first. Many change nothing in a given case.
+    """
+    return [
+        *_fixed_reactance(w),
+        *_shared_voltage(case),
+        *_load_models(),
+        *_limits(),
+        *_set_points(),
+        *_gains(),
+        *_power_bases(),
+        *_branches(),
+        *_coupling(),
+        *_wrong_voltage_bus(case),
+    ]
 
 
-def _reactance() -> Iterator[KnownMistake]:
+def _setting(table: str, cells: dict[str, Any]) -> partial[Case]:
+    return partial(with_values, table=table, cells=cells)
+
+
+def _fixed_reactance(w: float) -> Iterator[Mistake]:
     forms = {
         "lines": ("line", "trafo"),
         "lines and coupling impedances": ("line", "trafo", "dg"),
         "R-L loads": ("impedance_load",),
         "lines and R-L loads": ("line", "trafo", "dg", "impedance_load"),
-        "shunts and line charging": ("shunt",),
-        "lines, shunts and line charging": ("line", "trafo", "dg", "shunt"),
-        "all elements": ("line", "trafo", "dg", "impedance_load", "shunt"),
+        "shunts and line charging": ("shunt", "charging"),
+        "lines, shunts and line charging": ("line", "trafo", "dg", "shunt", "charging"),
+        "all elements": ("line", "trafo", "dg", "impedance_load", "shunt", "charging"),
+        "lines (but not transformers)": ("line",),
+        "lines and their charging": ("line", "charging"),
+        "transformers": ("trafo",),
+        "coupling impedances": ("dg",),
+        "shunts": ("shunt",),
+        "line charging": ("charging",),
     }
-    for name, tables in forms.items():
-        advice = f"The reactances of {name} stay at their nominal-frequency values. Recompute them in each iteration"
-        yield KnownMistake("fixed-reactance", f"{advice}: X·w and B·w, with w = f / f_hz.", partial(_frozen, tables))
-
-
-def _frozen(tables: tuple[str, ...], case: Case, w: float) -> Case:
-    """At the frequency w, this case has the reactances that ``case`` has at nominal frequency."""
-
-    def over_w(value: object) -> object:
-        return (
-            tuple(map(over_w, value)) if isinstance(value, tuple) else value / w if isinstance(value, float) else value
+    for name, parts in forms.items():
+        advice = (
+            f"The reactances of {name} stay at their nominal-frequency values. "
+            "Recompute them in each iteration: X·w and B·w, with w = f / f_hz."
         )
+        yield Mistake("fixed-reactance", advice, partial(_frozen, parts=parts, w=w))
+        if "trafo" in parts:
+            yield Mistake("fixed-reactance", advice, partial(_frozen, parts=(*parts, "magnetising"), w=w))
 
-    def vk_percent(trafo: Trafo) -> float:
-        reactive = math.sqrt(trafo.vk_percent**2 - trafo.vkr_percent**2)
-        return math.copysign(math.hypot(trafo.vkr_percent, reactive / w), trafo.vk_percent)
 
-    def divided(*names: str) -> dict[str, Callable[[object], object]]:
-        return {name: lambda row, name=name: over_w(getattr(row, name)) for name in names}
-
-    for table in tables:
-        if table == "trafo":
-            case = case.with_rows(table, vk_percent=vk_percent)
-        elif table == "shunt":
-            case = case.with_rows(table, q_mvar=lambda x: x.q_mvar / w if x.q_mvar < 0 else x.q_mvar * w)
-            case = case.with_rows("line", **divided("c_nf", "c0_nf", "c_matrix_nf"))
+def _frozen(case: Case, parts: tuple[str, ...], w: float) -> Case:
+    """The case that has, at the frequency w, the reactances that ``case`` has at nominal frequency."""
+    for part in parts:
+        if part == "line":
+            case = times(case, "line", REACTANCES, 1 / w)
+        elif part == "charging":
+            case = times(case, "line", CAPACITANCES, 1 / w)
+        elif part == "trafo":
+            case = with_each_row(case, "trafo", partial(_frozen_leakage, w=w))
+        elif part == "magnetising":
+            case = with_each_row(case, "trafo", partial(_frozen_magnetising, w=w))
+        elif part == "shunt":
+            case = with_each_row(case, "shunt", partial(_frozen_shunt, w=w))
         else:
-            case = case.with_rows(table, **divided("x_ohm", *(("x0_ohm", "x_matrix_ohm") if table == "line" else ())))
+            case = times(case, part, ("x_ohm",), 1 / w)
     return case
 
 
-def _voltage_model(case: Case) -> Iterator[KnownMistake]:
+def _frozen_leakage(trafo: Trafo, w: float) -> Trafo:
+    def frozen(vk_percent: float, vkr_percent: float) -> float:
+        reactive = math.sqrt(vk_percent**2 - vkr_percent**2)
+        return math.copysign(math.hypot(vkr_percent, reactive / w), vk_percent)
+
+    cells = {"vk_percent": frozen(trafo.vk_percent, trafo.vkr_percent)}
+    if trafo.vk0_percent is not None:
+        vkr0_percent = trafo.vkr_percent if trafo.vkr0_percent is None else trafo.vkr0_percent
+        cells["vk0_percent"] = frozen(trafo.vk0_percent, vkr0_percent)
+    return with_cells(trafo, cells)
+
+
+def _frozen_magnetising(trafo: Trafo, w: float) -> Trafo:
+    iron_percent = trafo.pfe_kw / 10 / trafo.sn_mva
+    if trafo.i0_percent <= iron_percent:
+        return trafo
+    reactive = math.sqrt(trafo.i0_percent**2 - iron_percent**2)
+    return replace(trafo, i0_percent=math.hypot(iron_percent, reactive * w))
+
+
+def _frozen_shunt(shunt: Shunt, w: float) -> Shunt:
+    is_capacitor = shunt.q_mvar < 0
+    return replace(shunt, q_mvar=shunt.q_mvar / w if is_capacitor else shunt.q_mvar * w)
+
+
+def _shared_voltage(case: Case) -> Iterator[Mistake]:
     if case.q_droop_voltage == "shared":
         advice = "Each unit reads its own voltage, but in this case all read the reference bus's (q_droop_voltage)."
-        yield KnownMistake("shared-voltage", advice, lambda case, _: case.with_model("local"))
-    elif case.phases == 1 and all(unit.nq_pu for unit in case.dg):
-        for bus in (case.reference_bus, case.bus[0].id):
-            advice = (
-                f"Every unit's droop law reads the voltage of bus {bus}. Let each read its own or, if this is the "
-                'model that you mean, declare model="shared".'
-            )
-            yield KnownMistake(
-                "shared-voltage", advice, lambda x, _, bus=bus: replace(x.with_model("shared"), reference_bus=bus)
-            )
+        yield Mistake("shared-voltage", advice, lambda case: case.with_model("local"))
+        return
+    for bus in dict.fromkeys([case.reference_bus, case.bus[0].id, case.dg[0].bus]):
+        yield reading_buses({unit.id: bus for unit in case.dg})
 
 
-def _loads() -> Iterator[KnownMistake]:
-    shares = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
-    voltage, frequency = ("alpha", "beta", *shares), ("kpf", "kqf")
-    forms = {"voltage and frequency": voltage + frequency, "voltage": voltage, "frequency": frequency}
-    advice = "The loads' dependence on {} is ignored. Recompute each load in each iteration."
-    for name, columns in forms.items():
-        zeros = dict.fromkeys(columns, 0.0)
-        yield KnownMistake(
-            "constant-power-loads", advice.format(name), lambda case, _, zeros=zeros: case.with_rows("load", **zeros)
+def reading_buses(bus_of: dict[Id, Id], rule: str = "") -> Mistake:
+    """The mistake of units whose laws read these buses, given by the unit's id. ``rule`` says how they are chosen."""
+
+    def reading(unit: Dg) -> Dg:
+        return with_cells(unit, {"sense_bus": bus_of.get(unit.id, unit.sense_bus)})
+
+    change = partial(with_each_row, table="dg", change=reading)
+    buses = list(bus_of.values())
+    if len(set(buses)) == 1 and len(buses) > 1 and not rule:
+        advice = (
+            f"Every unit's droop law reads the voltage of bus {buses[0]}. Let each read its own or, if this is the "
+            'model that you mean, declare model="shared".'
         )
+        return Mistake("shared-voltage", advice, change)
+    readings = ", ".join(f"dg {unit} reads bus {bus}" for unit, bus in list(bus_of.items())[:6])
+    advice = f"The droop laws read the voltages of the wrong buses{rule}: {readings}. Index each by its unit's bus."
+    return Mistake("wrong-voltage-bus", advice, change)
+
+
+def _wrong_voltage_bus(case: Case) -> Iterator[Mistake]:
+    buses = list(case.vn_kv)
+    by_position = {unit.id: bus for unit, bus in zip(case.dg, buses, strict=False)}
+    yield reading_buses(by_position, " (the k-th unit reads the k-th bus)")
+
+    position = {bus: k for k, bus in enumerate(buses)}
+    for step, side in ((1, "after"), (-1, "before")):
+        beside = {unit.id: buses[(position[unit.bus] + step) % len(buses)] for unit in case.dg}
+        yield reading_buses(beside, f" (each reads the bus {side} its own)")
+
+    advice = "Each unit reads its own terminal, and sense_bus is ignored. Let its law read that bus's voltage."
+    yield Mistake("wrong-voltage-bus", advice, _setting("dg", {"sense_bus": None}))
+    advice = "The droop laws read the voltage of the bus. They should read the terminal's, behind the coupling."
+    yield Mistake("wrong-voltage-bus", advice, partial(with_each_row, table="dg", change=_reading_its_bus))
+
+
+def _reading_its_bus(unit: Dg) -> Dg:
+    if unit.is_coupled and unit.sense_bus is None:
+        return replace(unit, sense_bus=unit.bus)
+    return unit
+
+
+def _load_models() -> Iterator[Mistake]:
+    by_voltage = dict.fromkeys(("alpha", "beta", *ZIP_SHARES), 0.0)
+    by_frequency = {"kpf": 0.0, "kqf": 0.0}
+    by_both = by_voltage | by_frequency
+    for name, cells in {"voltage and frequency": by_both, "voltage": by_voltage, "frequency": by_frequency}.items():
+        advice = f"The loads' dependence on {name} is ignored. Recompute each load in each iteration."
+        yield Mistake("constant-power-loads", advice, _setting("load", cells))
     advice = "R-L loads are taken as constant powers. Keep them as impedances, or recompute them in each iteration."
-    yield KnownMistake("constant-power-loads", advice, lambda case, _: with_power_loads(case))
+    yield Mistake("constant-power-loads", advice, _without_impedance_loads)
     advice = "All loads, R-L loads too, draw their nominal power. Recompute each in each iteration."
-    zeros = dict.fromkeys(voltage + frequency, 0.0)
-    yield KnownMistake(
-        "constant-power-loads", advice, lambda case, _: with_power_loads(case).with_rows("load", **zeros)
+    yield Mistake(
+        "constant-power-loads", advice, lambda case: with_values(_without_impedance_loads(case), "load", by_both)
     )
 
+    advice = "The loads' Q follows the exponent of P: the implied exponent is alpha at each. Use Q = Q0 · V^beta."
+    change = partial(with_each_row, table="load", change=lambda load: with_cells(load, {"beta": load.alpha}))
+    yield Mistake("p-exponent-for-q", advice, change)
 
-def _units() -> Iterator[KnownMistake]:
-    def setting(columns: dict[str, float | None]) -> Callable[[Case, float], Case]:
-        return lambda case, _: case.with_rows("dg", **columns)
 
-    p, q = {"min_p_mw": -math.inf, "max_p_mw": math.inf}, {"min_q_mvar": -math.inf, "max_q_mvar": math.inf}
-    lower, upper = ({k: v for k, v in (p | q).items() if k.startswith(side)} for side in ("min", "max"))
-    for name, columns in {"": p | q, "P ": p, "Q ": q, "lower ": lower, "upper ": upper}.items():
-        advice = f"The units' {name}limits are ignored. Hold each output inside them; the others take the rest."
-        yield KnownMistake("limits-ignored", advice, setting({**columns}))
-    p0, q0, v0, f0 = {"p0_mw": 0.0}, {"q0_mvar": 0.0}, {"v0_pu": 1.0}, {"f0_hz": None}
-    forms = {"P0 and Q0": p0 | q0, "P0": p0, "Q0": q0, "v0 and f0": v0 | f0, "v0": v0, "f0": f0}
-    for name, columns in (forms | {"P0, Q0, v0 and f0": p0 | q0 | v0 | f0}).items():
+def _without_impedance_loads(case: Case) -> Case:
+    return with_power_loads(case) if case.impedance_load else case
+
+
+def _limits() -> Iterator[Mistake]:
+    on_p = {"min_p_mw": -math.inf, "max_p_mw": math.inf}
+    on_q = {"min_q_mvar": -math.inf, "max_q_mvar": math.inf}
+    lower = {"min_p_mw": -math.inf, "min_q_mvar": -math.inf}
+    upper = {"max_p_mw": math.inf, "max_q_mvar": math.inf}
+    forms = {"limits": on_p | on_q, "P limits": on_p, "Q limits": on_q, "lower limits": lower, "upper limits": upper}
+    forms |= {f"limits {name}": {name: value} for name, value in (on_p | on_q).items()}
+    for name, cells in forms.items():
+        advice = f"The units' {name} are ignored. Hold each output inside them; the others take the rest."
+        yield Mistake("limits-ignored", advice, _setting("dg", cells))
+
+
+def _set_points() -> Iterator[Mistake]:
+    p0 = {"p0_mw": 0.0}
+    q0 = {"q0_mvar": 0.0}
+    v0 = {"v0_pu": 1.0}
+    f0 = {"f0_hz": None}
+    forms = {"P0": p0, "Q0": q0, "v0": v0, "f0": f0, "P0 and Q0": p0 | q0, "v0 and f0": v0 | f0}
+    forms["P0, Q0, v0 and f0"] = p0 | q0 | v0 | f0
+    for name, cells in forms.items():
         advice = f"The droop laws leave out {name}. They are P = P0 + (w0 − w) / mp and Q = Q0 + (v0 − V) / nq."
-        yield KnownMistake("setpoints-ignored", advice, setting({**columns}))
+        yield Mistake("setpoints-ignored", advice, _setting("dg", cells))
 
 
-def _gains() -> Iterator[KnownMistake]:
-    mixed_up = {2: ("√2", "peak and RMS"), 3: ("√3", "line and phase"), 1.5: ("√(3/2)", "line RMS and phase peak")}
-    for square, (factor, kinds) in mixed_up.items():
-        for power, size in ((0.5, "large"), (-0.5, "small")):
+def _gains() -> Iterator[Mistake]:
+    mixed_up = (
+        (PEAK_OVER_RMS, "√2", "peak and RMS"),
+        (LINE_OVER_PHASE, "√3", "line and phase"),
+        (LINE_RMS_OVER_PHASE_PEAK, "√(3/2)", "line RMS and phase peak"),
+    )
+    for factor, name, kinds in mixed_up:
+        for k, size in ((factor, "large"), (1 / factor, "small")):
             advice = (
-                f"The voltage gains nq are {factor} times too {size}: {kinds} voltage are mixed up in converting them."
+                f"The voltage gains nq are {name} times too {size}: {kinds} voltage are mixed up in converting them."
             )
-            yield KnownMistake("peak-rms", advice, lambda case, _, k=square**power: times("dg", "nq_pu")(case, k))
+            yield Mistake("peak-rms", advice, partial(times, table="dg", names=("nq_pu",), k=k))
+
+    for gain, base in (("nq", "voltage"), ("mp", "frequency")):
+        advice = f"Every unit's {base} gain acts as {gain} × {{k}}. Check how it is put in pu of {base} and base_mva."
+        yield with_factor("gain-factor", advice, lambda case, k, gain=gain: times(case, "dg", (f"{gain}_pu",), k))
+        advice = f"Every unit's {base} gain acts as {gain} × −1. The output must rise as the {base} falls."
+        yield Mistake("gain-factor", advice, partial(times, table="dg", names=(f"{gain}_pu",), k=-1.0))
 
 
-def times(table: str, *columns: str) -> Callable[[Case, float], Case]:
-    """Multiplies columns of a table by k."""
-    return lambda case, k: case.with_rows(table, **{x: lambda row, x=x: getattr(row, x) * k for x in columns})
-
-
-def _bases() -> Iterator[KnownMistake]:
-    gains, lines = times("dg", "mp_pu", "nq_pu"), times("line", "r_ohm", "x_ohm")
-    powers = times("dg", "p0_mw", "q0_mvar", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+def _power_bases() -> Iterator[Mistake]:
     fix = "Put everything on one three-phase power base, base_mva."
-    scaled = partial(KnownMistake, "power-base", is_scaled=True)
-    yield scaled(f"Both droop gains act {{k:.4g}} times as large as they are. {fix}", gains)
-    advice = f"The units' per-unit data are read on a base {{inverse:.4g}} times the right one. {fix}"
-    yield scaled(advice, lambda case, k: powers(gains(case, k), 1 / k))
-    advice = "The per-unit line impedances are {k:.4g} times the right ones."
-    yield scaled(f"{advice} Their base is kV² / base_mva, with the line-to-line kV.", lines)
-    advice = "The reported powers are {k:.4g} times the right ones. Report three-phase MW and Mvar: pu times base_mva."
-    yield scaled(advice, result=_scaled_outputs)
-    advice = f"Loads are put in per unit on a base {{inverse:.4g}} times the one that the rest is on. {fix}"
-    yield scaled(advice, lambda case, k: case.scaled(k), lambda point, k: _scaled_outputs(point, 1 / k))
+    yield with_factor("power-base", f"Both droop gains act {{k}} times as large as they are. {fix}", _gains_times)
+    advice = f"The units' per-unit powers are {{k}} times the right ones, and their gains that much smaller. {fix}"
+    yield with_factor("power-base", advice, _unit_ratings_times)
+    advice = "The per-unit line impedances are {k} times the right ones. Their base is kV² / base_mva, line to line."
+    yield with_factor("power-base", advice, lambda case, k: times(case, "line", RESISTANCES + REACTANCES, k))
+    yield with_factor("power-base", advice, _lines_times)
+    advice = (
+        f"The per-unit loads are {{k}} times the right ones, and the outputs are converted back on their base. {fix}"
+    )
+    yield with_factor("power-base", advice, _all_but_loads_over)
 
 
-def _scaled_outputs(point: OperatingPoint, k: float) -> OperatingPoint:
-    return replace(point, p_mw=point.p_mw * k, q_mvar=point.q_mvar * k)
+def _gains_times(case: Case, k: float) -> Case:
+    return times(case, "dg", ("mp_pu", "nq_pu"), k)
 
 
-def _angles() -> Iterator[KnownMistake]:
-    forms = {math.pi / 180: "in radians, but are labelled as degrees", 180 / math.pi: "converted to degrees twice"}
-    for k, what in forms.items():
-        advice = f"The angles are {what}. va_degree takes degrees."
-        yield KnownMistake(
-            "angle-units", advice, result=lambda point, _, k=k: replace(point, va_degree=point.va_degree * k)
-        )
+def _unit_ratings_times(case: Case, k: float) -> Case:
+    return times(_gains_times(case, 1 / k), "dg", UNIT_POWERS, k)
+
+
+def _lines_times(case: Case, k: float) -> Case:
+    case = times(case, "line", RESISTANCES + REACTANCES, k)
+    return times(case, "line", (*CAPACITANCES, "g_us"), 1 / k)
+
+
+def _all_but_loads_over(case: Case, k: float) -> Case:
+    """Loads k times too large, with the outputs divided by k, look like all the rest being k times too small."""
+    case = _lines_times(_unit_ratings_times(case, 1 / k), k)
+    case = times(case, "dg", ("r_ohm", "x_ohm", "rv_ohm", "xv_ohm"), k)
+    case = times(case, "trafo", ("sn_mva", "pfe_kw"), 1 / k)
+    case = times(case, "sgen", ("p_mw", "q_mvar"), 1 / k)
+    return times(case, "shunt", ("p_mw", "q_mvar"), 1 / k)
+
+
+def _branches() -> Iterator[Mistake]:
+    advice = "The lines' charging is left out. Put half of it, B / 2, at each end."
+    yield Mistake("charging-factor", advice, partial(times, table="line", names=CAPACITANCES, k=0.0))
+    advice = "The lines' charging is {k} times what it should be. c_nf is the whole line's: half of B goes at each end."
+    yield with_factor("charging-factor", advice, lambda case, k: times(case, "line", CAPACITANCES, k))
+
+    fix = "Multiply the ratio of the windings, at their tap, by that of the buses' nominal voltages."
+    no_taps = _setting("trafo", {"tap_pos": None})
+    yield Mistake("ratio-ignored", f"The transformers' taps are ignored. {fix}", no_taps)
+    yield Mistake("ratio-ignored", f"The windings are taken as rated for their buses. {fix}", _nominal_windings)
+    advice = f"The transformers' ratios are taken as 1 pu. {fix}"
+    yield Mistake("ratio-ignored", advice, lambda case: _nominal_windings(no_taps(case)))
+    yield Mistake("ratio-ignored", advice, partial(_unit_ratios, cells={}))
+    advice = f"The transformers' ratios are taken as 1 pu, with no phase shift. {fix}"
+    yield Mistake("ratio-ignored", advice, partial(_unit_ratios, cells={"shift_degree": 0.0}))
+
+    fix = "Add each branch to the admittance matrix (+=) rather than setting its entries."
+    for kept in ("last", "first"):
+        for tables in (("line",), ("trafo",), ("line", "trafo")):
+            for is_directed in (False, True):
+                change = partial(_one_of_parallel, tables=tables, kept=kept, is_directed=is_directed)
+                yield Mistake("parallel-lines-lost", f"Of parallel branches, only the {kept} counts. {fix}", change)
+    advice = "Each row of transformers counts as one. Divide its impedance by its column parallel."
+    yield Mistake("parallel-lines-lost", advice, _setting("trafo", {"parallel": 1}))
+
+    advice = "The mutual impedances between the phases are left out. Use each line's whole phase matrix."
+    for names in (("r", "x"), ("r", "x", "c"), ("x",), ("r",), ("c",)):
+        change = partial(with_each_row, table="line", change=partial(_diagonal, names=names))
+        yield Mistake("mutual-coupling-ignored", advice, change)
+    advice = "The phases are uncoupled, each with the positive-sequence impedance. Use the zero sequence too."
+    for names in (("r0_ohm", "x0_ohm"), ("r0_ohm", "x0_ohm", "c0_nf")):
+        yield Mistake("mutual-coupling-ignored", advice, _setting("line", dict.fromkeys(names)))
+
+
+def _nominal_kv(case: Case, trafo: Trafo) -> tuple[float, float]:
+    """What the high and the low winding would be rated at, for a ratio of 1 pu."""
+    hv_kv = case.vn_kv[trafo.hv_bus]
+    lv_kv = case.vn_kv[trafo.lv_bus]
+    if len(trafo.phases) == 1:
+        hv_kv /= LINE_OVER_PHASE
+    if len(trafo.lv_phases or trafo.phases) == 1:
+        lv_kv /= LINE_OVER_PHASE
+    return hv_kv, lv_kv
+
+
+def _nominal_windings(case: Case) -> Case:
+    def nominal(trafo: Trafo) -> Trafo:
+        hv_kv, lv_kv = _nominal_kv(case, trafo)
+        return with_cells(trafo, {"vn_hv_kv": hv_kv, "vn_lv_kv": lv_kv})
+
+    return with_each_row(case, "trafo", nominal)
+
+
+def _unit_ratios(case: Case, cells: dict[str, float]) -> Case:
+    """Ratios of 1 pu, with each transformer's impedance still the one that its own low winding gives."""
+
+    def without_ratio(trafo: Trafo) -> Trafo:
+        hv_kv, lv_kv = _nominal_kv(case, trafo)
+        windings = trafo.windings()
+        rated = {"vn_hv_kv": windings.lv_kv * hv_kv / lv_kv, "vn_lv_kv": windings.lv_kv}
+        return with_cells(trafo, rated | {"tap_pos": None, "shift_degree": windings.shift_degree} | cells)
+
+    return with_each_row(case, "trafo", without_ratio)
+
+
+def _one_of_parallel(case: Case, tables: tuple[str, ...], kept: str, is_directed: bool) -> Case:
+    for table in tables:
+        branches = getattr(case, table)
+        survivor = {}
+        for branch in branches if kept == "last" else reversed(branches):
+            ends = branch.ends if is_directed else frozenset(branch.ends)
+            survivor[ends, frozenset(branch.phases), branch.open_end] = branch
+        ids = {branch.id for branch in survivor.values()}
+        case = with_each_row(case, table, lambda branch, ids=ids: branch if branch.id in ids else None)
+    return case
+
+
+def _diagonal(line: Line, names: tuple[str, ...]) -> Line:
+    """The line with only the diagonal of its matrices of R, X or C."""
+    cells = {}
+    for name, unit, matrix in zip("rxc", ("ohm", "ohm", "nf"), line.phase_matrices(), strict=True):
+        diagonal = np.diag(np.diag(matrix))
+        if name in names and (matrix != diagonal).any():
+            cells[f"{name}_matrix_{unit}"] = tuple(map(tuple, diagonal.tolist()))
+    return with_cells(line, cells)
+
+
+def _coupling() -> Iterator[Mistake]:
+    advice = "The units' coupling impedances are left out. Each unit has a terminal of its own, behind r_ohm + j x_ohm."
+    yield Mistake("coupling-ignored", advice, _setting("dg", {"r_ohm": 0.0, "x_ohm": 0.0}))

@@ -1,0 +1,213 @@
+"""What may be said of the mistakes that are read out of a whole result. A cause is named only when it is shown."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...cases.errors import listing
+from ...cases.model import Case
+from ...cases.point import OperatingPoint
+from ..certificate.equations import Equations
+from . import symptoms
+from .broken import is_broken, what_breaks
+from .evidence import Evidence
+from .finding import Diagnosis, suspects_of, told
+from .mistake import WRONG_DATA, Kind
+from .observed import QUANTITIES
+from .read_residuals import SHARP_DIGITS, Reader, Step
+from .trial import MENDED
+
+MOST_STEPS = 6
+MOST_UNSHOWN = 3  # single numbers that each mend only what they are fitted to: enough of them would fit anything
+DIGITS_BESIDE_A_REST = 6  # of evidence, for a mistake to be named while some of the error is unexplained
+
+
+def explain_whole(evidence: Evidence, as_given: OperatingPoint) -> Diagnosis:
+    """Diagnose a result that gives every number, from its residuals.
+
+    Args:
+        evidence: The result.
+        as_given: The same before it was turned to the reference's angles, which may tell its slack bus.
+    """
+    reader = Reader(evidence.mismatch)
+    steps: list[Step] = []
+    case = evidence.case
+    while len(steps) < MOST_STEPS:
+        found = reader.next_steps(case)
+        if not (found and found[0].is_shown) and all(step.is_shown for step in steps):
+            symptom = _unfinished_or_unbalanced(evidence, steps)
+            if symptom:
+                return symptom
+        if not found or sum(not step.is_shown for step in steps + found) > MOST_UNSHOWN:
+            break
+        steps += found
+        case = steps[-1].alike[0].case
+        if _is_explained(evidence, steps[-1]):
+            return _misreported(evidence, steps) or _explained(evidence, steps, as_given)
+    return _misreported(evidence, []) or _unexplained(evidence, steps)
+
+
+def _is_explained(evidence: Evidence, last: Step) -> bool:
+    mismatch = evidence.mismatch
+    allowed = np.maximum(mismatch.noise, MENDED * abs(mismatch.residuals).max())
+    return bool((abs(last.trial.after) <= allowed).all()) and evidence.solves(last.alike[0].case)
+
+
+def _sure_steps(steps: list[Step]) -> list[Step]:
+    """The leading steps that stand whatever the rest of the error is.
+
+    A fitted factor does not: outputs that lag the frequency by an iteration look just like a factor on mp.
+    """
+    sure = []
+    for step in steps:
+        is_sharp = step.trial.spare_digits >= DIGITS_BESIDE_A_REST and step.trial.sharpness >= SHARP_DIGITS
+        fit = step.alike[0]
+        if not (step.is_shown and is_sharp and (fit.is_simple or fit.mistake.kind == Kind.ONE_ROW)):
+            break
+        sure.append(step)
+    return sure
+
+
+def _beside_a_rest(steps: list[Step]) -> Diagnosis:
+    diagnosis = Diagnosis()
+    for step in steps:
+        diagnosis.name(step.alike[0].mistake.cause, told(step.alike, "Some of the broken equations hold for"))
+        diagnosis.suspects += suspects_of(step.alike)
+    return diagnosis
+
+
+def _case_after(evidence: Evidence, steps: list[Step]) -> Case:
+    return steps[-1].alike[0].case if steps else evidence.case
+
+
+def _unfinished_or_unbalanced(evidence: Evidence, steps: list[Step]) -> Diagnosis | None:
+    """The causes that a few fitted numbers could imitate, and which are therefore looked for before those."""
+    sure = _sure_steps(steps)
+    case = _case_after(evidence, sure)
+    residuals = evidence.mismatch.under(case)
+    diagnosis = _beside_a_rest(sure)
+    imbalance = symptoms.known_imbalance(evidence, case, residuals)
+    if imbalance:
+        diagnosis.name("power-imbalance", imbalance)
+    elif symptoms.has_stopped_early(evidence, residuals):
+        diagnosis.name("stopped-early", stopped_early(evidence))
+    else:
+        return None
+    diagnosis.is_complete = True
+    return diagnosis
+
+
+def stopped_early(evidence: Evidence) -> str:
+    """The advice where a solver's own residuals show that it had not finished."""
+    last = evidence.point.residuals[-1]
+    return f"The solver's own last residual, {last:.2g}, accounts for its error. {symptoms.STOP_ON_THE_MISMATCH}"
+
+
+def _unexplained(evidence: Evidence, steps: list[Step]) -> Diagnosis:
+    sure = _sure_steps(steps)
+    residuals = evidence.mismatch.under(_case_after(evidence, sure))
+    diagnosis = _beside_a_rest(sure)
+    imbalance = symptoms.slack_imbalance(evidence, residuals)
+    if imbalance:
+        diagnosis.name("power-imbalance", imbalance)
+        diagnosis.is_complete = True
+        return diagnosis
+    opening = "That is not all of the error." if sure else "No known mistake or single wrong number explains this."
+    diagnosis.remarks.append(f"{opening} {what_breaks(evidence, residuals)}")
+    if symptoms.may_be_unfinished(evidence, residuals):
+        diagnosis.remarks.append(symptoms.PERHAPS_UNFINISHED)
+    return diagnosis
+
+
+def _explained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint) -> Diagnosis:
+    """The result is a solution of the case with these mistakes in it. Whether each is shown is another matter."""
+    unshown = [step for step in steps if not step.is_shown and not step.alike[0].is_simple]
+    free_factors = {step.alike[0].mistake.cause for step in steps if _is_free_factor(step)}
+    has_no_peers = any(_holding_peers(evidence, step) < len(_of_its_kind(evidence, step, unshown)) for step in unshown)
+    if len(free_factors) > 1 or (free_factors and unshown and has_no_peers):
+        return _unexplained(evidence, steps)
+
+    slack = symptoms.likely_slack_places(evidence, as_given)
+    at_slack = [step for step in unshown if set(evidence.mismatch.place[step.trial.mended]) <= slack]
+    if len(at_slack) > 1:
+        found = _unexplained(evidence, steps)
+        if found.is_complete:
+            found.suspects += [number for step in at_slack for number in suspects_of(step.alike)]
+            return found
+
+    diagnosis = Diagnosis(is_complete=True)
+    opening = "Your result is exact for" if len(steps) == 1 else "With the rest of this, your result is exact for"
+    for step in steps:
+        advice = told(step.alike, opening)
+        diagnosis.suspects += suspects_of(step.alike)
+        if step in at_slack:
+            diagnosis.remarks.append(f"{advice} Or else the solver lets that bus take up an imbalance, as a slack bus.")
+        elif step in unshown and has_no_peers:
+            diagnosis.remarks.append(f"{advice} A mistake in the equation itself would look the same.")
+        elif _is_undecided(step):
+            causes = dict.fromkeys(fit.mistake.cause for fit in step.alike)
+            diagnosis.remarks.append(f"The result is consistent with {listing(causes)} alike. {advice}")
+        else:
+            diagnosis.name(step.alike[0].mistake.cause, advice)
+    low = symptoms.low_voltage_beside(evidence, steps[-1].alike[0].case)
+    if low:
+        diagnosis.causes |= low.causes
+    return diagnosis
+
+
+def _is_free_factor(step: Step) -> bool:
+    fit = step.alike[0]
+    return fit.mistake.kind != Kind.ONE_ROW and not fit.is_simple
+
+
+def _is_undecided(step: Step) -> bool:
+    """Whether a factor that is no usual one fits on two columns of the case alike."""
+    best = step.alike[0]
+    if best.is_simple or best.mistake.cause == WRONG_DATA:
+        return False
+    own = {(number.table, number.column) for number in best.numbers}
+    for fit in step.alike:
+        if fit.mistake.kind == Kind.COLUMN and not own & {(number.table, number.column) for number in fit.numbers}:
+            return True
+    return False
+
+
+def _kinds(evidence: Evidence, step: Step) -> set[str]:
+    return set(evidence.mismatch.equation[step.trial.mended])
+
+
+def _of_its_kind(evidence: Evidence, step: Step, steps: list[Step]) -> list[Step]:
+    return [other for other in steps if _kinds(evidence, other) & _kinds(evidence, step)]
+
+
+def _holding_peers(evidence: Evidence, step: Step) -> int:
+    """How many other rows of the suspect's table keep the equation that it breaks.
+
+    A mistake in the solver's code would break it for all of them.
+    """
+    mismatch = evidence.mismatch
+    table = step.alike[0].numbers[0].table
+    is_of_the_kind = np.isin(mismatch.equation, list(_kinds(evidence, step))) & ~mismatch.is_inequality
+    broken = set(mismatch.place[is_of_the_kind & is_broken(evidence, mismatch.residuals)])
+    holding = set(mismatch.place[is_of_the_kind]) - broken
+    return sum(not holding.isdisjoint(mismatch.places_of(row)) for row in getattr(evidence.case, table))
+
+
+def _misreported(evidence: Evidence, steps: list[Step]) -> Diagnosis | None:
+    """Whether the solution is right and one quantity is only reported wrongly, which the ``steps`` would imitate."""
+    is_wrong = abs(evidence.errors) > 1
+    wrong = set(evidence.observed.quantity[is_wrong]) if evidence.truth else set()
+    if len(wrong) != 1 or evidence.truth is None or (len(steps) == 1 and steps[0].alike[0].has_usual_factor):
+        return None
+    quantity = str(wrong.pop())
+    assert quantity in QUANTITIES
+    exact = Equations(evidence.case, evidence.truth).stepped() or evidence.truth
+    repaired = replace(evidence, point=replace(evidence.point, **{quantity: getattr(exact, quantity)}))
+    mismatch = evidence.mismatch
+    left = np.maximum(abs(repaired.mismatch.residuals) - mismatch.noise, 0).max()
+    if left > MENDED * abs(mismatch.residuals).max():
+        return None
+    if steps and left > 3 * np.maximum(abs(steps[-1].trial.after) - mismatch.noise, 0).max():
+        return None
+    remark = f"The solution is right, and only its {quantity} is reported wrongly: with the right one, all holds."
+    return Diagnosis(remarks=[f"{remark} {what_breaks(evidence, mismatch.residuals)}"])

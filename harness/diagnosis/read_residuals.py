@@ -1,0 +1,202 @@
+"""Reads the mistakes out of a whole, unrounded result: one at a time, each from the equations that it breaks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...cases.model import Case
+from .column_patterns import column_patterns
+from .columns import ELEMENT_TABLES
+from .finding import Fit, ranked
+from .known_mistakes import known_mistakes, reading_buses
+from .mismatch import IMPOSSIBLE, Mismatch
+from .mistake import Kind, Mistake
+from .row_errors import is_plausible, wrong_numbers, wrong_rows
+from .trial import MENDED, Bench, Trial
+
+ENOUGH_DIGITS = 3.5  # of evidence, for a mistake to be shown: a few hundred are tried
+SHARP_DIGITS = 3  # a fitted number must mend its equations by this much, lest it only approximate another mistake
+USUAL_FACTOR_DIGITS = 3.5  # the evidence in a fitted factor's being 2, or 2π
+MOST_ROWS = 12  # that are searched at one place
+FEW_PLACES = 8  # with more broken than this, only the worst is searched for a wrong row
+CHANCE_OF_A_BUS = 1e-4  # at most, that the voltages which the units imply are those of buses by accident
+
+
+@dataclass(frozen=True)
+class Step:
+    """One mistake that has been read out of the residuals.
+
+    Attributes:
+        alike: The fits that mend the same equations equally well, simplest first.
+        trial: What the first of them does to the residuals.
+        is_shown: Whether it mends more than a fitted number can be made to.
+    """
+
+    alike: list[Fit]
+    trial: Trial
+    is_shown: bool
+
+
+class Reader:
+    """Finds the next mistake in a result, given those that are found already."""
+
+    def __init__(self, mismatch: Mismatch) -> None:
+        self.mismatch = mismatch
+        self.known = known_mistakes(mismatch.case, mismatch.w)
+        self.patterns = column_patterns(mismatch.case)
+
+    def next_steps(self, case: Case) -> list[Step]:
+        """The best explanation of some of what is broken under ``case``: one step, two that overlap, or none."""
+        bench = Bench(self.mismatch, case)
+        if not bench.broken_places:
+            return []
+        trials = bench.try_patterns([*self.known, *_implied_buses(bench), *self.patterns])
+        trials += _in_rows(bench)
+        step = _best(trials, self.mismatch)
+        if step and step.is_shown:
+            return [step]
+        pair = self._overlapping(bench) if bench.is_broken.sum() > 1 else []
+        if pair:
+            return pair
+        return [step] if step else []
+
+    def _overlapping(self, bench: Bench) -> list[Step]:
+        """Two known mistakes in the same equations, so that neither mends any alone."""
+        active = [mistake for mistake in self.known if bench.changes_the_probes(mistake)]
+        seen = set()
+        pairs = []
+        for first in active:
+            if first.starts:
+                continue
+            try:
+                case = first.change(bench.case)
+            except IMPOSSIBLE:
+                continue
+            if case in seen:
+                continue
+            seen.add(case)
+            beside = Bench(self.mismatch, case)
+            if not np.isfinite(beside.residuals).all():
+                continue
+            others = [mistake for mistake in active if mistake.cause != first.cause]
+            second = _best(beside.try_patterns(others), self.mismatch)
+            if not (second and second.is_shown):
+                continue
+            both = bench.trial(replace(first, change=lambda _, case=second.alike[0].case: case), second.alike[0].fitted)
+            if both and min(both.sharpness, second.trial.sharpness) >= SHARP_DIGITS:
+                fit = Fit(first, (), bench.case, case)
+                pairs.append([Step([fit], replace(both, fit=fit), is_shown=True), second])
+        if not pairs:
+            return []
+        # An equal pair that comes later has only split the same mistake another way.
+        most = max(pair[0].trial.mended.sum() for pair in pairs)
+        equal = [pair for pair in pairs if pair[0].trial.mended.sum() == most]
+        return min(equal, key=lambda pair: len(pair[1].alike[0].fitted))
+
+
+def _in_rows(bench: Bench) -> list[Trial]:
+    """Every mistake in the rows at the worst places."""
+    mismatch = bench.mismatch
+    is_local = len(bench.broken_places) <= FEW_PLACES
+    bus_at = {place: bus for bus, place in reversed(mismatch.place_of_bus.items())}
+    buses = [bus_at[place] for place in bench.broken_places[:4] if is_local and place in bus_at]
+    trials: list[Trial] = []
+    tried = set()
+    for place in bench.broken_places[: 3 if is_local else 1]:
+        part = mismatch.part(bench.case, [place])
+        rows = [(table, row) for table in ELEMENT_TABLES for row in getattr(part, table)]
+        # A wrong row breaks all its places, so at a bus of many lines those come first.
+        rows.sort(key=lambda entry: len(set(mismatch.places_of(entry[1])) - set(bench.broken_places)))
+        for table, row in rows[:MOST_ROWS]:
+            if (table, row.id) in tried:
+                continue
+            tried.add((table, row.id))
+            mistakes = wrong_numbers(bench.case, table, row, mismatch.point) + wrong_rows(table, row, buses)
+            found = bench.try_in_row(mistakes, mismatch.places_of(row))
+            trials += [trial for trial in found if _could_be(trial.fit)]
+        if any(map(_is_shown, trials)):
+            break
+    return trials
+
+
+def _could_be(fit: Fit) -> bool:
+    return bool(fit.mistake.advice or fit.numbers) and all(map(is_plausible, fit.numbers))
+
+
+def _implied_buses(bench: Bench) -> list[Mistake]:
+    """Solve each broken law for the voltage that it must have read, and look for the bus that has it."""
+    mismatch = bench.mismatch
+    units = [unit for unit in bench.case.dg if mismatch.place_of_unit[unit.id] in bench.broken_places]
+    if not units:
+        return []
+    terminals = set(bench.case.terminals)
+    buses = [bus for bus in bench.case.vn_kv if (bus, "") in terminals or all((bus, x) in terminals for x in "abc")]
+    vm_pu = np.array([mismatch.bus_vm_pu(bus) for bus in buses])
+    spacing = np.ptp(vm_pu) / len(buses)
+
+    bus_of = {}
+    chance = 1.0
+    for unit in units:
+        sensed_bus = bench.case.sensed_bus(unit)
+        asked = mismatch.asked_mva(unit, sensed_bus)
+        per_volt = asked - mismatch.asked_mva(replace(unit, v0_pu=unit.v0_pu + 1), sensed_bus)
+        if not per_volt or not spacing:
+            continue
+        implied = mismatch.law_vm_pu(unit, sensed_bus) + ((mismatch.output_mva(unit) - asked) / per_volt).real
+        nearest = int(abs(vm_pu - implied).argmin())
+        own_chance = 2 * abs(vm_pu[nearest] - implied) / spacing
+        if own_chance < 0.05:
+            bus_of[unit.id] = buses[nearest]
+            chance *= own_chance
+    return [reading_buses(bus_of)] if chance <= CHANCE_OF_A_BUS else []
+
+
+def _evidence(trial: Trial) -> float:
+    if trial.fit.has_usual_factor and trial.fit.mistake.kind == Kind.KNOWN:
+        return trial.spare_digits + USUAL_FACTOR_DIGITS
+    return trial.spare_digits
+
+
+def _is_shown(trial: Trial) -> bool:
+    return _evidence(trial) >= ENOUGH_DIGITS and (trial.sharpness >= SHARP_DIGITS or trial.fit.is_simple)
+
+
+def _best(trials: Sequence[Trial], mismatch: Mismatch) -> Step | None:
+    """The trial with the most evidence, and all that do as well. Only a single number is taken on no evidence."""
+    admitted = [trial for trial in trials if _is_shown(trial) or trial.fit.is_single_number]
+    if not admitted:
+        return None
+    leader = max(admitted, key=lambda trial: (_is_shown(trial), _evidence(trial), trial.size))
+    equals = _as_good_as(leader, trials, mismatch)
+    if not any(trial in admitted for trial in equals):
+        return None
+    by_fit = {trial.fit: trial for trial in equals}
+    alike = ranked([trial.fit for trial in equals if trial in admitted])
+    alike += [fit for fit in by_fit if fit not in alike]
+    trial = by_fit[alike[0]]
+    return Step(alike, trial, _is_shown(trial))
+
+
+def _as_good_as(leader: Trial, trials: Sequence[Trial], mismatch: Mismatch) -> list[Trial]:
+    """The trials that leave the least in the equations which the leader leaves quiet."""
+    noise = mismatch.noise
+    is_quiet = abs(leader.after) <= np.maximum(noise, MENDED * leader.size)
+    is_mended_somehow = np.any([trial.mended for trial in trials], axis=0)
+    # What the solver's own tolerance leaves in the other equations, it may have left in these.
+    elsewhere = is_quiet & ~is_mended_somehow
+    floor = np.maximum(abs(leader.after) - noise, 0)[elsewhere].max(initial=0)
+
+    def left(trial: Trial) -> float:
+        watched = is_quiet & (leader.mended | (abs(trial.after - leader.after) > noise))
+        return float(np.maximum(abs(trial.after) - noise, 0)[watched].max(initial=0))
+
+    lefts = [left(trial) for trial in trials]
+    least = min(lefts, default=math.inf)
+    equals = []
+    for trial, own in zip(trials, lefts, strict=True):
+        allowed = floor if trial.fit.is_simple else min(floor, 1e-4 * leader.size)
+        if own <= 3 * (least + allowed):
+            equals.append(trial)
+    return equals

@@ -1,0 +1,204 @@
+"""Tries mistakes on a result's residuals: which equations does each mend, and by how many digits?"""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...cases.model import Case
+from .finding import Fit
+from .mismatch import IMPOSSIBLE, Mismatch
+from .mistake import Kind, Mistake
+
+MENDED = 1e-2  # an equation is mended if this share of its residual is left, at most
+HARMED = 10  # and harmed if its residual grows this many times
+SIGNIFICANT = 1e-3  # a place is searched if its residual is this share of the worst, at least
+PROBES = 3  # of the worst buses, and as many again of the others, and of the units
+MOST_EVALUATIONS = 50  # in one fit
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A fit, and what it does to the residuals.
+
+    Attributes:
+        after: The residuals under it.
+        mended: Which equations it mends.
+        size: The largest residual that it mends.
+        spare_digits: By how many decimal digits it mends them, less those that a fitted number can buy. One digit
+            is a chance in ten, so this is the evidence for it.
+        sharpness: The digits by which it mends a typical one of the equations that it was not fitted to.
+    """
+
+    fit: Fit
+    after: np.ndarray
+    mended: np.ndarray
+    size: float
+    spare_digits: float
+    sharpness: float
+
+
+class Bench:
+    """The residuals of a result under one case, ready for mistakes to be tried on them.
+
+    A mistake is first tried at a few places, the probes, which takes the same time on a network of any size.
+    """
+
+    def __init__(self, mismatch: Mismatch, case: Case) -> None:
+        self.mismatch = mismatch
+        self.case = case
+        self.residuals = mismatch.under(case)
+        excess = np.maximum(abs(self.residuals) - mismatch.noise, 0)
+        self.is_broken = excess > SIGNIFICANT * excess.max()
+        worst_first = np.argsort(-excess, kind="stable")
+        self.broken_places = list(dict.fromkeys(mismatch.place[worst_first[: self.is_broken.sum()]].tolist()))
+        self.probes = self._probes(list(dict.fromkeys(mismatch.place[worst_first].tolist())))
+        self._at_probes = np.isin(mismatch.place, self.probes)
+        self._part = mismatch.part(case, self.probes)
+        self._parts: dict[int, Case] = {}
+
+    def _probes(self, worst_first: list[int]) -> list[int]:
+        units = set(self.mismatch.place_of_unit.values())
+        probes = []
+        for places in ([x for x in worst_first if x not in units], [x for x in worst_first if x in units]):
+            others = places[PROBES:]
+            probes += places[:PROBES] + others[:: math.ceil(len(others) / PROBES) or 1]
+        return probes
+
+    def changes_the_probes(self, mistake: Mistake) -> bool:
+        """Whether a mistake bears on any of the probes' equations that are broken."""
+        fitted = tuple(1.01 * start + 0.01 for start in mistake.starts[0]) if mistake.starts else ()
+        after = self._under(mistake, self._part, fitted)
+        return bool((self._moved(after) & self._at_probes & self.is_broken).any())
+
+    def try_patterns(self, mistakes: Iterable[Mistake]) -> list[Trial]:
+        """Those of some mistakes over many rows that mend what they touch."""
+        trials = []
+        for mistake in mistakes:
+            for fitted in self._fits_at_probes(mistake) if mistake.starts else [()]:
+                start = self.case if mistake.needs_whole_case else self._part
+                after = self._under(mistake, start, fitted)
+                if self._mended(np.where(self._at_probes, after, self.residuals)) is None:
+                    continue
+                trial = self.trial(mistake, fitted)
+                if trial:
+                    trials.append(trial)
+                    break
+        return trials
+
+    def try_in_row(self, mistakes: Iterable[Mistake], places: Sequence[int]) -> list[Trial]:
+        """The same for mistakes in a row that bears on these places.
+
+        A number is fitted at each place in turn, because another error may share one of them.
+        """
+        trials = []
+        part = self.mismatch.part(self.case, places)
+        at_places = np.isin(self.mismatch.place, places)
+        broken = [place for place in self.broken_places if place in places]
+        for mistake in mistakes:
+            candidates = (self.fitted_at(mistake, place) for place in broken) if mistake.starts else [()]
+            for fitted in candidates:
+                if fitted is None:
+                    continue
+                after = self._under(mistake, part, fitted)
+                if self._mended(np.where(at_places, after, self.residuals)) is None:
+                    continue
+                trial = self.trial(mistake, fitted)
+                if trial:
+                    trials.append(trial)
+                    if trial.spare_digits:
+                        break
+        return trials
+
+    def trial(self, mistake: Mistake, fitted: tuple[float, ...]) -> Trial | None:
+        """A mistake tried on the whole case. The result is None unless it mends what it touches."""
+        try:
+            changed = mistake.change(self.case, *fitted)
+        except IMPOSSIBLE:
+            return None
+        after = self.mismatch.under(changed)
+        mended = self._mended(after)
+        if mended is None:
+            return None
+        counts = mended
+        if mistake.cause != "limits-ignored":
+            counts = mended & ~self.mismatch.is_inequality
+        digits = np.log10(abs(self.residuals[counts]) / np.maximum(abs(after), self.mismatch.noise)[counts])
+        spare = np.sort(digits)[: max(len(digits) - len(fitted), 0)]
+        return Trial(
+            fit=Fit(mistake, fitted, self.case, changed),
+            after=after,
+            mended=mended,
+            size=float(abs(self.residuals[mended]).max()),
+            spare_digits=float(spare.sum()),
+            sharpness=float(np.median(spare)) if len(spare) else 0.0,
+        )
+
+    def _under(self, mistake: Mistake, case: Case, fitted: Iterable[float]) -> np.ndarray:
+        try:
+            changed = mistake.change(case, *fitted)
+        except IMPOSSIBLE:
+            return np.full(len(self.residuals), math.inf)
+        return self.residuals if changed is case else self.mismatch.under(changed)
+
+    def _moved(self, after: np.ndarray) -> np.ndarray:
+        return abs(after - self.residuals) > np.maximum(self.mismatch.noise, 1e-6 * abs(self.residuals))
+
+    def _mended(self, after: np.ndarray) -> np.ndarray | None:
+        """Which equations are mended; or None if any is harmed, or if more are merely changed than are mended."""
+        before = abs(self.residuals)
+        mended = np.maximum(abs(after), self.mismatch.noise) <= MENDED * before
+        if not (mended & self.is_broken).any() or not np.isfinite(after).all():
+            return None
+        is_left = abs(after) > np.maximum(self.mismatch.noise, MENDED * before[mended].max())
+        is_changed = is_left & ~mended & (abs(after - self.residuals) > MENDED * before)
+        if (is_left & (abs(after) > HARMED * before)).any() or is_changed.sum() > mended.sum():
+            return None
+        return mended
+
+    def _fits_at_probes(self, mistake: Mistake) -> Iterable[tuple[float, ...]]:
+        """The number fitted at the worst probe that it bears on, and then at the least broken."""
+        nudged = tuple(1.01 * start + 0.01 for start in mistake.starts[0])
+        moved = self._moved(self._under(mistake, self._part, nudged)) & self._at_probes & self.is_broken
+        moved_places = set(self.mismatch.place[moved].tolist())
+        places = [place for place in self.broken_places if place in moved_places]
+        for place in dict.fromkeys(places[:1] + places[-1:]):
+            fitted = self.fitted_at(mistake, place)
+            if fitted is not None:
+                yield fitted
+
+    def fitted_at(self, mistake: Mistake, place: int) -> tuple[float, ...] | None:
+        """The numbers that make one place's residuals least, or None if they mend none of its equations."""
+        from scipy.optimize import leastsq
+
+        if place not in self._parts:
+            self._parts[place] = self.mismatch.part(self.case, [place])
+        part = self._parts[place]
+        at_place = np.flatnonzero(self.mismatch.place == place)
+        before = self.residuals[at_place]
+        size = abs(before).max()
+
+        def left(relative: np.ndarray, start: np.ndarray) -> np.ndarray:
+            after = self._under(mistake, part, _numbers(relative, start))[at_place]
+            return np.where(np.isfinite(after), after / size, 1e6)
+
+        for start in map(np.array, mistake.starts):
+            relative = np.ones(len(start))
+            at_start = left(relative, start)
+            if abs(at_start).max() > 1e-12 and np.array_equal(at_start, left(1.001 * relative, start)):
+                if mistake.kind != Kind.ONE_ROW or np.allclose(at_start * size, before, rtol=1e-9, atol=0):
+                    return None  # the number has no bearing here
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # a fit that stalls is told by what it leaves
+                relative = leastsq(left, relative, (start,), xtol=1e-12, ftol=1e-6, maxfev=MOST_EVALUATIONS)[0]
+            after = abs(left(relative, start)) * size
+            if (self.is_broken[at_place] & (after <= MENDED * abs(before))).any():
+                return _numbers(relative, start)
+        return None
+
+
+def _numbers(relative: np.ndarray, start: np.ndarray) -> tuple[float, ...]:
+    """The fit works on numbers near 1, which stands for the start, so that its steps suit any unit."""
+    return tuple(np.where(start == 0, relative - 1, relative * start).tolist())
