@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ...cases.model import Case
@@ -39,7 +40,9 @@ def run_batch(batch: Batch) -> list[JudgedAnswer]:
         for case in batch.cases:
             tried = attempt(spec, sandbox, case, **batch.options)
             against = batch.references.get(case.with_model(spec.model).fingerprint)
-            result = judged(spec, case, tried, batch.tolerances, against, batch.published_columns)
+            result = judged(
+                spec, case, tried, batch.tolerances, against, batch.published_columns, sandbox, **batch.options
+            )
             answers.append(judged_answer(spec, case, tried, result))
     return answers
 
@@ -64,16 +67,39 @@ def judged(
     tolerances: Tolerances,
     against: CertifiedReference | None,
     published_columns: Iterable[PublishedColumn],
+    sandbox: Sandbox | None = None,
+    /,
+    **options: Any,
 ) -> Judgement:
-    """A solver is judged on the voltage model that it declares, and to the accuracy that it declares."""
+    """Judge an answer on the voltage model and to the accuracy that its solver declares, and diagnose a failure.
+
+    Given the solver's ``sandbox``, and the ``options`` that it ran with, a failure that nothing else explains is
+    solved once more at a tighter tolerance. That shows whether the solver stopped early.
+    """
     if tried.point is None:
         return unanswered(tried)
+    second_run = None
+    if sandbox is not None:
+        second_run = partial(_solve_tighter, spec, sandbox, case, tried.point, options)
     case = case.with_model(spec.model)
     of_this_case = [column for column in published_columns if column.case.fingerprint == case.fingerprint]
     result = judge(case, tried.point, tolerances, spec.accuracy, against=against, published_columns=of_this_case)
     if against is None:
         return result
-    return diagnosed(result, case, against, tolerances.limits(case, spec.accuracy))
+    limits = tolerances.limits(case, spec.accuracy)
+    return diagnosed(result, case, against, limits, as_given=tried.point, solve_tighter=second_run)
+
+
+def _solve_tighter(
+    spec: SolverSpec, sandbox: Sandbox, case: Case, first: OperatingPoint, options: Mapping[str, Any]
+) -> OperatingPoint | None:
+    """The solver's answer at a tight tolerance, or None if it has no option for that."""
+    tighter: dict[str, float] = {name: TIGHT_TOLERANCE for name in TOLERANCE_OPTIONS if name in spec.parameters}
+    iterations = max(MORE_ITERATIONS * (first.iterations or 0), FEWEST_ITERATIONS)
+    tighter |= {name: iterations for name in ITERATION_OPTIONS if name in spec.parameters}
+    if not tighter:
+        return None
+    return sandbox.solve(case, **{**options, **tighter}).point
 
 
 def judged_answer(spec: SolverSpec, case: Case, tried: Attempt, result: Judgement) -> JudgedAnswer:

@@ -237,7 +237,9 @@ class _Solver:
     def limited(self, unit, s):
         if "no limits" in self.bugs:
             return s
-        return complex(min(max(s.real, unit.min_p_mw), unit.max_p_mw), min(max(s.imag, unit.min_q_mvar), unit.max_q_mvar))
+        return complex(
+            min(max(s.real, unit.min_p_mw), unit.max_p_mw), min(max(s.imag, unit.min_q_mvar), unit.max_q_mvar)
+        )
 
     def unpacked(self, x):
         """The voltages, each unit's own voltage and its phase currents, the slack's power, and the frequency."""
