@@ -205,7 +205,7 @@ def _one_value(case: Case, table: str, stated: list[Column]) -> Iterator[Mistake
             continue
         advice = f"In every row, {_label(table, names)} acts as {{k}}."
         kind = Kind.COLUMN if numbers[names[0]] in stated else Kind.UNUSED_COLUMN
-        yield Mistake(WRONG_DATA, advice, partial(_all_equal, table, names), kind, starts=((start,),))
+        yield Mistake(WRONG_DATA, advice, partial(_all_equal, table, names), kind, start=(start,))
 
 
 def _all_equal(table: str, names: Names, case: Case, value: float) -> Case:

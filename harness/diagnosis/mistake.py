@@ -8,6 +8,7 @@ from enum import IntEnum
 from ...cases.model import Case
 
 WRONG_DATA = "wrong-data"
+NUDGE = 0.01
 
 
 class Kind(IntEnum):
@@ -28,7 +29,7 @@ class Mistake:
         advice: What is wrong, and what to do. ``{k}`` stands for the fitted number.
         change: From the case, and any fitted numbers, to the case that was really solved.
         kind: See ``Kind``.
-        starts: The fitted numbers to start from, in the order to try them. It is empty if nothing is fitted.
+        start: Where the fitted numbers start from. It is empty if nothing is fitted.
         is_factor: Whether the fitted number multiplies the case's data.
         needs_whole_case: Whether ``change`` moves rows between buses. Any other can be tried on a few rows alone.
     """
@@ -37,19 +38,19 @@ class Mistake:
     advice: str
     change: Callable[..., Case]
     kind: Kind = Kind.KNOWN
-    starts: tuple[tuple[float, ...], ...] = ()
+    start: tuple[float, ...] = ()
     is_factor: bool = False
     needs_whole_case: bool = False
 
     @property
-    def fitted_count(self) -> int:
-        """How many numbers are fitted."""
-        return len(self.starts[0]) if self.starts else 0
+    def nudged(self) -> tuple[float, ...]:
+        """Fitted numbers a little way from the start, which show what the mistake bears on."""
+        return tuple(number * (1 + NUDGE) or NUDGE for number in self.start)
 
 
 def with_factor(cause: str, advice: str, change: Callable[[Case, float], Case], kind: Kind = Kind.KNOWN) -> Mistake:
     """A mistake that multiplies some data by a factor, which is to be fitted."""
-    return Mistake(cause, advice, change, kind, starts=((1.0,),), is_factor=True)
+    return Mistake(cause, advice, change, kind, start=(1.0,), is_factor=True)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from .observed import Observed, tolerances_of
 from .sensitivity import Sensitivity
 
 TYPICAL_FACTOR = 2.0  # for a mistake whose factor is fitted
+LEAST_EFFECT = 0.1  # in default tolerances: a mistake that moves the solution by less is none in this case
 NEARLY_HIDDEN = 5  # in tolerances: a mistake that moves the result by more, to first order, is not solved
 
 
@@ -48,7 +49,8 @@ def mistakes_not_ruled_out(case: Case, result: Judgement, against: CertifiedRefe
             return False
         if any(abs(row.value - getattr(solution, row.quantity)) > row.tolerance for row in losses):
             return False
-        return abs(observed.errors(solution)).max(initial=0) <= 1 < abs(whole.errors(solution)).max()
+        matters = abs(whole.errors(solution)).max() > LEAST_EFFECT
+        return matters and abs(observed.errors(solution)).max(initial=0) <= 1
 
     with np.errstate(all="ignore"):
         try:
@@ -61,7 +63,7 @@ def mistakes_not_ruled_out(case: Case, result: Judgement, against: CertifiedRefe
             if mistake.cause in causes:
                 continue
             try:
-                changed = mistake.change(case, *[TYPICAL_FACTOR] * mistake.fitted_count)
+                changed = mistake.change(case, *[TYPICAL_FACTOR] * len(mistake.start))
                 if changed is case or changed in tried:
                     continue
                 tried.add(changed)

@@ -21,6 +21,7 @@ SHARP_DIGITS = 3  # a fitted number must mend its equations by this much, lest i
 USUAL_FACTOR_DIGITS = 3.5  # the evidence in a fitted factor's being 2, or 2π
 MOST_ROWS = 12  # that are searched at one place
 FEW_PLACES = 8  # with more broken than this, only the worst is searched for a wrong row
+FEW_EQUATIONS = 4  # with more broken than this, numbers that each mend only one are not taken
 CHANCE_OF_A_BUS = 1e-4  # at most, that the voltages which the units imply are those of buses by accident
 
 
@@ -57,43 +58,36 @@ class Reader:
         step = _best(trials, self.mismatch)
         if step and step.is_shown:
             return [step]
-        pair = self._overlapping(bench) if bench.is_broken.sum() > 1 else []
+        broken_count = bench.is_broken.sum()
+        pair = self._overlapping(bench) if broken_count > 1 else []
         if pair:
             return pair
-        return [step] if step else []
+        return [step] if step and broken_count <= FEW_EQUATIONS else []
 
     def _overlapping(self, bench: Bench) -> list[Step]:
         """Two known mistakes in the same equations, so that neither mends any alone."""
-        active = [mistake for mistake in self.known if bench.changes_the_probes(mistake)]
+        equations_of = {mistake: bench.bears_on(mistake) for mistake in self.known}
         seen = set()
-        pairs = []
-        for first in active:
-            if first.starts:
+        for first, equations in equations_of.items():
+            if first.start or not equations.any():
                 continue
+            others = [other for other, own in equations_of.items() if other.cause != first.cause and (own & equations).any()]
             try:
                 case = first.change(bench.case)
             except IMPOSSIBLE:
                 continue
-            if case in seen:
+            if case in seen or not bench.breaks_nothing_new(case):
                 continue
             seen.add(case)
-            beside = Bench(self.mismatch, case)
-            if not np.isfinite(beside.residuals).all():
-                continue
-            others = [mistake for mistake in active if mistake.cause != first.cause]
-            second = _best(beside.try_patterns(others), self.mismatch)
+            second = _best(Bench(self.mismatch, case).try_patterns(others), self.mismatch)
             if not (second and second.is_shown):
                 continue
-            both = bench.trial(replace(first, change=lambda _, case=second.alike[0].case: case), second.alike[0].fitted)
+            last = second.alike[0]
+            both = bench.trial(replace(first, change=lambda *_, case=last.case: case), last.fitted)
             if both and min(both.sharpness, second.trial.sharpness) >= SHARP_DIGITS:
                 fit = Fit(first, (), bench.case, case)
-                pairs.append([Step([fit], replace(both, fit=fit), is_shown=True), second])
-        if not pairs:
-            return []
-        # An equal pair that comes later has only split the same mistake another way.
-        most = max(pair[0].trial.mended.sum() for pair in pairs)
-        equal = [pair for pair in pairs if pair[0].trial.mended.sum() == most]
-        return min(equal, key=lambda pair: len(pair[1].alike[0].fitted))
+                return [Step([fit], replace(both, fit=fit), is_shown=True), second]
+        return []
 
 
 def _in_rows(bench: Bench) -> list[Trial]:

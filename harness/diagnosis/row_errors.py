@@ -94,8 +94,8 @@ def _changing(table: str, row: Any, change: Callable[..., Any]) -> Callable[...,
     return changed
 
 
-def _in_row(table: str, row: Any, advice: str, change: Callable[..., Any], *starts: tuple[float, ...]) -> Mistake:
-    return Mistake(WRONG_DATA, advice, _changing(table, row, change), Kind.ONE_ROW, starts)
+def _in_row(table: str, row: Any, advice: str, change: Callable[..., Any], start: tuple[float, ...] = ()) -> Mistake:
+    return Mistake(WRONG_DATA, advice, _changing(table, row, change), Kind.ONE_ROW, start)
 
 
 def _with_numbers(names: tuple[str, ...], row: Any, *numbers: float) -> Any:
@@ -109,9 +109,7 @@ def _number(case: Case, table: str, row: Any, column: Column, given: float) -> I
         # The law is singular there, so the fit starts from a droop of 1 % over the whole load.
         yield _in_row(table, row, "", change, (0.01 * case.base_mva / case.total_load_mva,))
     elif math.isfinite(given):
-        # A fit cannot pass through an impedance or a gain of zero, so it is also started on the other side.
-        starts = [(given,), (-given,)] if given else [(given,)]
-        yield _in_row(table, row, "", change, *starts)
+        yield _in_row(table, row, "", change, (given,))
     for gain in (0.0, math.inf) if is_gain else ():
         yield _in_row(table, row, "", partial(with_cells, cells={column.name: gain}))
 

@@ -22,7 +22,6 @@ from .mistake import Kind, Mistake, nearest_usual_factor
 from .row_errors import is_plausible, wrong_numbers, wrong_rows
 from .sensitivity import Sensitivity
 
-NUDGE = 0.01  # of a fitted number, for its direction
 FARTHEST = 0.6  # a mistake is solved only if its direction leaves at most this share of the error
 MOST_SECANT_STEPS = 8
 MOST_PAIRS = 3
@@ -35,10 +34,9 @@ ROWS_TIMES_TERMINALS = 40_000
 
 @dataclass(frozen=True, eq=False)
 class Lead:
-    """A mistake that may fit. ``response`` is how it moves the result's numbers when it is fitted as ``nudged``."""
+    """A mistake that may fit. ``response`` is how it moves the result's numbers when any fitted number is nudged."""
 
     mistake: Mistake
-    nudged: tuple[float, ...]
     response: np.ndarray
 
 
@@ -92,11 +90,11 @@ class Forward:
         errors = self.evidence.errors
         distinct = list({lead.response.tobytes(): lead for lead in reversed(self.known)}.values())[::-1]
         pairs = []
-        for first, second in combinations(sorted(distinct, key=lambda lead: bool(lead.nudged)), 2):
-            if first.nudged or first.mistake.cause == second.mistake.cause:
+        for first, second in combinations(sorted(distinct, key=lambda lead: bool(lead.mistake.start)), 2):
+            if first.mistake.start or first.mistake.cause == second.mistake.cause:
                 continue
             rest = errors - first.response
-            left = _beside(rest, second.response) if second.nudged else np.linalg.norm(rest - second.response)
+            left = _beside(rest, second.response) if second.mistake.start else np.linalg.norm(rest - second.response)
             pairs.append((float(left), first, second))
         pairs.sort(key=lambda pair: pair[0])
 
@@ -131,11 +129,10 @@ class Forward:
         leads = []
         responses: dict[Case, np.ndarray | None] = {}
         for mistake in mistakes:
-            if mistake.fitted_count > 1:
+            if len(mistake.start) > 1:
                 continue
-            nudged = tuple(start * (1 + NUDGE) or NUDGE for start in mistake.starts[0]) if mistake.starts else ()
             try:
-                changed = mistake.change(case, *nudged)
+                changed = mistake.change(case, *mistake.nudged)
             except IMPOSSIBLE:
                 continue
             if changed is case:
@@ -144,7 +141,7 @@ class Forward:
                 responses[changed] = self.sensitivity.response(case, changed)
             response = responses[changed]
             if response is not None and response.any():
-                leads.append(Lead(mistake, nudged, response))
+                leads.append(Lead(mistake, response))
         return leads
 
     def _row_leads(self) -> Iterator[Lead]:
@@ -168,7 +165,7 @@ class Forward:
     def _unexplained(self, lead: Lead) -> float:
         """How much of the error does not lie in a lead's direction, in tolerances."""
         errors = self.evidence.errors
-        if not lead.nudged and errors @ lead.response <= 0:
+        if not lead.mistake.start and errors @ lead.response <= 0:
             return float(np.linalg.norm(errors))
         return _beside(errors, lead.response)
 
@@ -202,19 +199,19 @@ class Forward:
         """A lead solved on top of ``start``, with its number found by the secant method."""
         mistake = lead.mistake
         case = start.fit.case
-        if not lead.nudged:
+        if not lead.mistake.start:
             return self.solved(mistake, (), case)
-        k = mistake.starts[0][0]
+        k = mistake.start[0]
         left = start.left
-        slope = lead.response / (lead.nudged[0] - k)
+        slope = lead.response / (mistake.nudged[0] - k)
         best = None
         if mistake.change(case, k) != case:  # a limit or a common value does not start at the case's own
             best = self.solved(mistake, (k,), case)
-            beside = self.solved(mistake, lead.nudged, case)
+            beside = self.solved(mistake, mistake.nudged, case)
             if best is None or beside is None or best.is_match:
                 return best
             left = best.left
-            slope = (best.left - beside.left) / (lead.nudged[0] - k)
+            slope = (best.left - beside.left) / (mistake.nudged[0] - k)
         for step in range(MOST_SECANT_STEPS):
             if not slope.any():
                 break

@@ -1,7 +1,6 @@
 """Tries mistakes on a result's residuals: which equations does each mend, and by how many digits?"""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -9,14 +8,14 @@ import numpy as np
 
 from ...cases.model import Case
 from .finding import Fit
+from .fitting import least_residuals
 from .mismatch import IMPOSSIBLE, Mismatch
-from .mistake import Kind, Mistake
+from .mistake import Mistake
 
 MENDED = 1e-2  # an equation is mended if this share of its residual is left, at most
 HARMED = 10  # and harmed if its residual grows this many times
 SIGNIFICANT = 1e-3  # a place is searched if its residual is this share of the worst, at least
 PROBES = 3  # of the worst buses, and as many again of the others, and of the units
-MOST_EVALUATIONS = 50  # in one fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +66,23 @@ class Bench:
             probes += places[:PROBES] + others[:: math.ceil(len(others) / PROBES) or 1]
         return probes
 
-    def changes_the_probes(self, mistake: Mistake) -> bool:
-        """Whether a mistake bears on any of the probes' equations that are broken."""
-        fitted = tuple(1.01 * start + 0.01 for start in mistake.starts[0]) if mistake.starts else ()
-        after = self._under(mistake, self._part, fitted)
-        return bool((self._moved(after) & self._at_probes & self.is_broken).any())
+    def bears_on(self, mistake: Mistake) -> np.ndarray:
+        """Which of the probes' broken equations a mistake bears on."""
+        after = self._under(mistake, self._part, mistake.nudged)
+        has_moved = abs(after - self.residuals) > np.maximum(self.mismatch.noise, 1e-6 * abs(self.residuals))
+        return has_moved & self._at_probes & self.is_broken
+
+    def breaks_nothing_new(self, case: Case) -> bool:
+        """Whether all the equations that hold now would still hold under another case."""
+        after = self.mismatch.under(case)
+        quiet = np.maximum(self.mismatch.noise, MENDED * abs(self.residuals).max())
+        return bool((abs(after) <= quiet)[~self.is_broken].all() and np.isfinite(after).all())
 
     def try_patterns(self, mistakes: Iterable[Mistake]) -> list[Trial]:
         """Those of some mistakes over many rows that mend what they touch."""
         trials = []
         for mistake in mistakes:
-            for fitted in self._fits_at_probes(mistake) if mistake.starts else [()]:
+            for fitted in self._fits_at_probes(mistake) if mistake.start else [()]:
                 start = self.case if mistake.needs_whole_case else self._part
                 after = self._under(mistake, start, fitted)
                 if self._mended(np.where(self._at_probes, after, self.residuals)) is None:
@@ -98,7 +103,7 @@ class Bench:
         at_places = np.isin(self.mismatch.place, places)
         broken = [place for place in self.broken_places if place in places]
         for mistake in mistakes:
-            candidates = (self.fitted_at(mistake, place) for place in broken) if mistake.starts else [()]
+            candidates = (self.fitted_at(mistake, place) for place in broken) if mistake.start else [()]
             for fitted in candidates:
                 if fitted is None:
                     continue
@@ -143,9 +148,6 @@ class Bench:
             return np.full(len(self.residuals), math.inf)
         return self.residuals if changed is case else self.mismatch.under(changed)
 
-    def _moved(self, after: np.ndarray) -> np.ndarray:
-        return abs(after - self.residuals) > np.maximum(self.mismatch.noise, 1e-6 * abs(self.residuals))
-
     def _mended(self, after: np.ndarray) -> np.ndarray | None:
         """Which equations are mended; or None if any is harmed, or if more are merely changed than are mended."""
         before = abs(self.residuals)
@@ -160,9 +162,7 @@ class Bench:
 
     def _fits_at_probes(self, mistake: Mistake) -> Iterable[tuple[float, ...]]:
         """The number fitted at the worst probe that it bears on, and then at the least broken."""
-        nudged = tuple(1.01 * start + 0.01 for start in mistake.starts[0])
-        moved = self._moved(self._under(mistake, self._part, nudged)) & self._at_probes & self.is_broken
-        moved_places = set(self.mismatch.place[moved].tolist())
+        moved_places = set(self.mismatch.place[self.bears_on(mistake)].tolist())
         places = [place for place in self.broken_places if place in moved_places]
         for place in dict.fromkeys(places[:1] + places[-1:]):
             fitted = self.fitted_at(mistake, place)
@@ -171,34 +171,18 @@ class Bench:
 
     def fitted_at(self, mistake: Mistake, place: int) -> tuple[float, ...] | None:
         """The numbers that make one place's residuals least, or None if they mend none of its equations."""
-        from scipy.optimize import leastsq
-
         if place not in self._parts:
             self._parts[place] = self.mismatch.part(self.case, [place])
         part = self._parts[place]
         at_place = np.flatnonzero(self.mismatch.place == place)
-        before = self.residuals[at_place]
-        size = abs(before).max()
 
-        def left(relative: np.ndarray, start: np.ndarray) -> np.ndarray:
-            after = self._under(mistake, part, _numbers(relative, start))[at_place]
-            return np.where(np.isfinite(after), after / size, 1e6)
+        def left(numbers: np.ndarray) -> np.ndarray:
+            return self._under(mistake, part, numbers.tolist())[at_place]
 
-        for start in map(np.array, mistake.starts):
-            relative = np.ones(len(start))
-            at_start = left(relative, start)
-            if abs(at_start).max() > 1e-12 and np.array_equal(at_start, left(1.001 * relative, start)):
-                if mistake.kind != Kind.ONE_ROW or np.allclose(at_start * size, before, rtol=1e-9, atol=0):
-                    return None  # the number has no bearing here
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # a fit that stalls is told by what it leaves
-                relative = leastsq(left, relative, (start,), xtol=1e-12, ftol=1e-6, maxfev=MOST_EVALUATIONS)[0]
-            after = abs(left(relative, start)) * size
-            if (self.is_broken[at_place] & (after <= MENDED * abs(before))).any():
-                return _numbers(relative, start)
-        return None
-
-
-def _numbers(relative: np.ndarray, start: np.ndarray) -> tuple[float, ...]:
-    """The fit works on numbers near 1, which stands for the start, so that its steps suit any unit."""
-    return tuple(np.where(start == 0, relative - 1, relative * start).tolist())
+        numbers = least_residuals(left, mistake.start)
+        if numbers is None:
+            return None
+        is_mended = abs(left(numbers)) <= MENDED * abs(self.residuals[at_place])
+        if not (is_mended & self.is_broken[at_place]).any():
+            return None
+        return tuple(numbers.tolist())
