@@ -13,7 +13,6 @@ from .broken import is_broken, what_breaks
 from .evidence import Evidence
 from .finding import Diagnosis, suspects_of, told
 from .mistake import WRONG_DATA, Kind
-from .observed import QUANTITIES
 from .read_residuals import SHARP_DIGITS, Reader, Step
 from .trial import MENDED
 
@@ -195,12 +194,15 @@ def _holding_peers(evidence: Evidence, step: Step) -> int:
 
 def _misreported(evidence: Evidence, steps: list[Step]) -> Diagnosis | None:
     """Whether the solution is right and one quantity is only reported wrongly, which the ``steps`` would imitate."""
-    is_wrong = abs(evidence.errors) > 1
-    wrong = set(evidence.observed.quantity[is_wrong]) if evidence.truth else set()
-    if len(wrong) != 1 or evidence.truth is None or (len(steps) == 1 and steps[0].alike[0].has_usual_factor):
+    if evidence.truth is None:
         return None
-    quantity = str(wrong.pop())
-    assert quantity in QUANTITIES
+    wrong = evidence.observed.quantity[abs(evidence.errors) > 1]
+    if len(set(wrong)) != 1:
+        return None
+    if len(steps) == 1 and (len(wrong) > 1 or steps[0].alike[0].is_simple):
+        return None  # no slip in reporting would fall in so well with one mistake
+
+    quantity = str(wrong[0])
     exact = Equations(evidence.case, evidence.truth).stepped() or evidence.truth
     repaired = replace(evidence, point=replace(evidence.point, **{quantity: getattr(exact, quantity)}))
     mismatch = evidence.mismatch
@@ -209,5 +211,9 @@ def _misreported(evidence: Evidence, steps: list[Step]) -> Diagnosis | None:
         return None
     if steps and left > 3 * np.maximum(abs(steps[-1].trial.after) - mismatch.noise, 0).max():
         return None
-    remark = f"The solution is right, and only its {quantity} is reported wrongly: with the right one, all holds."
-    return Diagnosis(remarks=[f"{remark} {what_breaks(evidence, mismatch.residuals)}"])
+    remark = f"Only {quantity} is wrong, as if the solution were right and it were misreported."
+    diagnosis = Diagnosis(remarks=[f"{remark} {what_breaks(evidence, mismatch.residuals)}"])
+    if len(steps) == 1:
+        diagnosis.remarks.append(told(steps[0].alike, "It is also exact for"))
+        diagnosis.suspects = suspects_of(steps[0].alike)
+    return diagnosis

@@ -20,7 +20,7 @@ Residuals = Callable[[np.ndarray], np.ndarray]
 
 
 def least_residuals(residuals: Residuals, start: tuple[float, ...]) -> np.ndarray | None:
-    """The numbers, near ``start``, at which the ``residuals`` are least. None if they have no bearing on them."""
+    """The numbers, near ``start``, at which the ``residuals`` are least. None if those are not finite there."""
     x = np.array(start, dtype=float)
     now = residuals(x)
     if not np.isfinite(now).all():
@@ -32,7 +32,7 @@ def least_residuals(residuals: Residuals, start: tuple[float, ...]) -> np.ndarra
             break
         slopes = _slopes(residuals, x, now, start)
         if not np.isfinite(slopes).all() or not slopes.any():
-            return x if count else None
+            break
         step = np.linalg.lstsq(slopes, -now, rcond=None)[0]
         gain = np.linalg.norm(slopes @ step)
         has_mended_one = ((abs(now) < NEAR_ZERO * first) & (first > HOPELESS**2 * first.max())).any()

@@ -20,7 +20,7 @@ from ..certificate.branches import section_of
 from ..certificate.circuit import NEGATIVE_SEQUENCE, ZERO_SEQUENCE
 from ..certificate.devices import leg_power, legs_of
 from ..certificate.equations import Equations
-from ..certificate.laws import ZERO_GAIN_STIFFNESS, asked_power, stiffness, unit_current
+from ..certificate.laws import ZERO_GAIN_STIFFNESS, asked_power, law_voltage, stiffness, unit_current
 from ..comparison.rows import Limits, bus_name, unit_names
 from .columns import ELEMENT_TABLES
 
@@ -31,8 +31,9 @@ SEQUENCES = {"zero": ZERO_SEQUENCE, "negative": NEGATIVE_SEQUENCE}
 FLOAT_ERROR = 1e-13  # what arithmetic leaves in a voltage or a frequency, in pu
 QUIET = 1e-9  # as a share of the load: a residual below this is nothing, whatever the digits
 AT_LIMIT = 1e-6  # as a share of the load: an output this near to a limit is held by it
-# What a mistake can raise: it may divide by zero, take the root of a negative number, or name an absent phase.
-IMPOSSIBLE = (ArithmeticError, LookupError, ValueError)
+# A case with a mistake in it has not passed the rules. It may divide by zero, take the root of a negative number,
+# name an absent phase, or lack a cell that the equations count on.
+IMPOSSIBLE = (ArithmeticError, AssertionError, LookupError, ValueError)
 
 Currents = list[tuple[int, complex]]  # what a row draws from each of its nodes
 
@@ -62,18 +63,17 @@ class Mismatch:
     """
 
     def __init__(self, case: Case, point: OperatingPoint, digits: Limits) -> None:
-        """``point`` is in the case's order, with every column; ``digits`` is the last printed digit of each quantity."""
+        """``point`` is in the case's order, with every column. ``digits`` is each quantity's last printed digit."""
         self.case = case
         self.point = point
         self.equations = equations = Equations(case, point)
         self.w = equations.w
         self._node = equations.circuit.node
-        self._v = equations.v.tolist()
+        self._local_case = case.with_model("local")
+        self._use_voltages(equations.v)
         self._unit_index = {unit.id: k for k, unit in enumerate(case.dg)}
         self._switches = {line.id for line in case.line if line.is_switch}
         self._near_limit = AT_LIMIT * case.total_load_mva + max(digits["p_mw"], digits["q_mvar"])
-        self._currents: dict[Any, Currents] = {}
-        self._unit_terms: dict[tuple[Dg, Id | None], _UnitTerms] = {}
 
         closed = (line.ends for line in case.line if line.is_switch and not line.open_end)
         self.place_of_bus = groups(case.vn_kv, closed)
@@ -87,6 +87,30 @@ class Mismatch:
         self.noise = self._noise(digits)
         self.is_inequality = self._inequalities()
         self.residuals = self.under(case)
+        if equations.circuit.unearthed.parts:
+            self._keep_the_results_zero_sequence()
+
+    def _use_voltages(self, v: np.ndarray) -> None:
+        self.v = v
+        self._v = v.tolist()  # plain numbers are quicker one at a time
+        self._currents: dict[Any, Currents] = {}
+        self._unit_terms: dict[tuple[Dg, Id | None], _UnitTerms] = {}
+
+    def _keep_the_results_zero_sequence(self) -> None:
+        """Where nothing earths a bus, the certificate works out its zero sequence, from data that may be the wrong ones.
+
+        The result's own is a better guide, unless it is arbitrary, and so breaks more equations.
+        """
+        circuit = self.equations.circuit
+        own = np.empty(circuit.size, dtype=complex)
+        own[circuit.terminal_node] = self.point.voltage
+        self._use_voltages(own * circuit.kv)
+        residuals = self.under(self.case)
+        least = np.maximum(self.noise, 1e-4 * abs(self.residuals).max())
+        if (abs(residuals) > least).sum() <= (abs(self.residuals) > least).sum():
+            self.residuals = residuals
+        else:
+            self._use_voltages(self.equations.v)
 
     def under(self, case: Case) -> np.ndarray:
         """The residuals if ``case`` were the true one. They are all infinite if it is impossible.
@@ -129,8 +153,8 @@ class Mismatch:
         """The voltage that a unit's law reads: that of ``sensed_bus``, or else its own."""
         if sensed_bus is not None:
             return self.bus_vm_pu(sensed_bus)
-        ohm = complex(unit.r_ohm + unit.rv_ohm, self.w * unit.x_ohm + unit.xv_ohm)
-        return abs(self._positive_sequence(unit.bus) + ohm * self._unit_current(unit)) / self.case.vn_kv[unit.bus]
+        v_bus = self._positive_sequence(unit.bus)
+        return law_voltage(self._local_case, unit, v_bus, self._unit_current(unit), 0, self.w)
 
     def output_mva(self, unit: Dg) -> complex:
         """A unit's P + jQ, as reported."""
@@ -160,7 +184,7 @@ class Mismatch:
             for sequence in sequences:
                 self._short_circuit(leaving, bus, sequence)
 
-        power = self.equations.v * leaving.conj() / self.case.phases
+        power = self.v * leaving.conj() / self.case.phases
         return np.concatenate([power.real, power.imag, by_unit.ravel()])
 
     def _short_circuit(self, leaving: np.ndarray, bus: Id, sequence: str) -> None:
@@ -173,7 +197,7 @@ class Mismatch:
             leaving[node] += turn * (in_its_place - current)
 
     def _pattern(self, bus: Id, sequence: str) -> Iterator[tuple[int, complex]]:
-        for phase, turn in SEQUENCES[sequence].items():
+        for phase, turn in zip("abc", SEQUENCES[sequence], strict=True):
             yield self._node[bus, phase], turn
 
     def _sequence_voltage(self, bus: Id, sequence: str) -> complex:
@@ -197,7 +221,7 @@ class Mismatch:
             raise ValueError("a line that becomes a switch, or stops being one, changes the nodes")
         section = section_of(self.case, branch, self.w)
         nodes = [self._node[terminal] for terminal in section.terminals]
-        return list(zip(nodes, section.current(self.equations.v[nodes]).tolist(), strict=True))
+        return list(zip(nodes, section.current(self.v[nodes]).tolist(), strict=True))
 
     def _device_currents(self, device: Device) -> Currents:
         currents = []

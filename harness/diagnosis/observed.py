@@ -10,6 +10,7 @@ import numpy as np
 from ...cases.earthing import unearthed_buses
 from ...cases.model import Case
 from ...cases.point import BY_BUS, BY_UNIT, OperatingPoint
+from ..comparison.line_to_line import line_voltages, phase_pairs
 from ..comparison.rows import Limits, Row, bus_name, unit_names
 
 # Losses are not among them: they are worked out afterwards, often by a formula that does not share the mistake.
@@ -61,12 +62,15 @@ class Observed:
         tolerance: The tolerance of each.
     """
 
-    def __init__(self, case: Case, point: OperatingPoint, tolerances: Mapping[tuple[str, str], float], limits: Limits):
+    def __init__(
+        self, case: Case, point: OperatingPoint, tolerances: Mapping[tuple[str, str], float], limits: Limits
+    ) -> None:
         """``tolerances`` are by quantity and element; ``limits`` stand in for those that are not among them."""
-        self.case = case
-        floating = unearthed_buses(case)
-        self._floating = [k for k, (bus, _) in enumerate(case.terminals) if bus in floating]
-        buses = list(map(bus_name, case.terminals))
+        # Where nothing earths a bus, its line-to-line voltages take the place of its phase voltages.
+        unearthed = unearthed_buses(case)
+        self._pairs = phase_pairs(case)
+        self._earthed = [k for k, (bus, _) in enumerate(case.terminals) if bus not in unearthed]
+        buses = [bus_name(case.terminals[k]) for k in self._earthed] + [pair.name for pair in self._pairs]
         elements = dict.fromkeys(BY_BUS, buses) | dict.fromkeys(BY_UNIT, unit_names(case)) | {"f_hz": ["system"]}
         keys = [(quantity, element) for quantity in QUANTITIES for element in elements[quantity]]
         numbers = self._numbers(filled(case, point))
@@ -92,22 +96,11 @@ class Observed:
     def _numbers(self, point: OperatingPoint) -> np.ndarray:
         vm_pu = point.vm_pu
         va_degree = point.va_degree
-        if self._floating:
-            voltage = self._without_zero_sequence(point.voltage)
-            vm_pu = vm_pu.copy()
-            va_degree = va_degree.copy()
-            vm_pu[self._floating] = abs(voltage)
-            va_degree[self._floating] = np.angle(voltage, deg=True)
+        if len(self._earthed) < len(vm_pu):
+            between_phases = line_voltages(self._pairs, point)
+            vm_pu = np.append(vm_pu[self._earthed], abs(between_phases))
+            va_degree = np.append(va_degree[self._earthed], np.angle(between_phases, deg=True))
         return np.concatenate([vm_pu, va_degree, point.p_mw, point.q_mvar, [point.f_hz or math.nan]])
-
-    def _without_zero_sequence(self, voltage: np.ndarray) -> np.ndarray:
-        """The voltages of the buses that have no earth, each less the mean of its bus's."""
-        numbers: dict[object, int] = {}
-        bus = np.array([numbers.setdefault(self.case.terminals[k][0], len(numbers)) for k in self._floating])
-        own = voltage[self._floating]
-        count = np.bincount(bus)
-        mean = (np.bincount(bus, own.real) + 1j * np.bincount(bus, own.imag)) / count
-        return np.where(count[bus] > 1, own - mean[bus], math.nan)
 
 
 def tolerances_of(rows: Iterable[Row]) -> dict[tuple[str, str], float]:

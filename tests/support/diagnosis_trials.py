@@ -7,7 +7,7 @@ how a diagnosis is made: a cause is true if the case that was really solved bear
 import math
 import random
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cache
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from droopcheck.cases import list_cases, load_case
 from droopcheck.cases.model import TABLES
 from droopcheck.cases.rules import problems
+from droopcheck.harness.comparison.line_to_line import phase_pairs
 from droopcheck.harness.comparison.rows import DEFAULT, UNITS, bus_name, unit_names
 from droopcheck.harness.diagnosis import diagnosed
 from droopcheck.harness.verdict.allowances import Allowances
@@ -24,9 +25,10 @@ from droopcheck.references.derived import Reference
 from droopcheck.solvers import solve
 from droopcheck.solvers.methods.newton import newton
 
-from .columns import bearing_columns
+from .columns import all_columns
 from .mutants import mutants, wrong_answer
 from .networks import random_case
+from .networks_phases import random_feeder
 from .plain_solver import BUGS, covers, plain_solve
 
 LOAD_MODEL = {"alpha", "beta", "kpf", "kqf"} | {f"const_{x}_{y}_percent" for x in "zi" for y in "pq"}
@@ -72,7 +74,7 @@ def rounded(case, point, decimals):
     """A result as a paper prints it, with powers to as many digits of the load; and the last digit of each number."""
     of_power = decimals - math.floor(math.log10(case.total_load_mva))
     places = {"vm_pu": decimals, "va_degree": decimals, "f_hz": decimals, "p_mw": of_power, "q_mvar": of_power}
-    buses = list(map(bus_name, case.terminals))
+    buses = [*map(bus_name, case.terminals), *(pair.name for pair in phase_pairs(case))]
     elements = {"vm_pu": buses, "va_degree": buses, "p_mw": unit_names(case), "q_mvar": unit_names(case)}
     rounding = {}
     for quantity, count in places.items():
@@ -85,8 +87,11 @@ def rounded(case, point, decimals):
 def any_case(rng):
     """A built-in case, or a random one that mixes the model's features."""
     while True:
-        if rng.random() < 0.5:
+        draw = rng.random()
+        if draw < 0.5:
             case = built_in(rng.choice(list_cases()))
+        elif draw < 0.6:
+            case = load_case(random_feeder(rng.randrange(10**6)))
         else:
             case = load_case(random_case(rng.randrange(10**6), rng.choice((1, 1, 3))))
         if reference_of(case):
@@ -142,7 +147,7 @@ def wrong_number(rng, case):
     while True:
         table = rng.choice([table for table in TABLES if table != "bus" and getattr(case, table)])
         row = rng.choice(getattr(case, table))
-        column = rng.choice([column for column in bearing_columns(table, case.phases) if column.is_number]).name
+        column = rng.choice([column for column in all_columns(table) if column.is_number]).name
         given = getattr(row, column)
         cell = ()
         if isinstance(given, tuple):
@@ -275,7 +280,7 @@ def is_true(cause, case, mutated, point):
         if new is None:
             lost.append((table, row))
             continue
-        names = [name for name in row.__slots__ + getattr(type(row).__base__, "__slots__", ())]
+        names = [field.name for field in fields(row)]
         cells += [(table, row, new, name) for name in names if getattr(row, name) != getattr(new, name)]
 
     def changed(table, names):
