@@ -1,4 +1,4 @@
-"""What may be said of a rounded or partial result. Its digits often fit more than one mistake, and then none is named."""
+"""What may be said of a rounded or partial result. Where its digits fit more than one mistake, none is named."""
 
 from dataclasses import replace
 

@@ -117,7 +117,7 @@ class Diagnosis:
 
 
 def suspects_of(alike: Sequence[Fit]) -> list[ChangedNumber]:
-    """The numbers to list for fits that are equally good: each single number, or else those of a wrong row or column."""
+    """The numbers to list for equally good fits: each single number, or else those of a wrong row or column."""
     numbers = [fit.numbers[0] for fit in alike if fit.is_single_number]
     if not numbers and alike[0].mistake.cause == WRONG_DATA:
         numbers = next((fit.numbers for fit in alike if fit.numbers), [])[:MOST_NUMBERS_OF_A_PATTERN]

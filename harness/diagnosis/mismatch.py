@@ -97,7 +97,7 @@ class Mismatch:
         self._unit_terms: dict[tuple[Dg, Id | None], _UnitTerms] = {}
 
     def _keep_the_results_zero_sequence(self) -> None:
-        """Where nothing earths a bus, the certificate works out its zero sequence, from data that may be the wrong ones.
+        """Where nothing earths a bus, the certificate works out its zero sequence, from data that may be wrong.
 
         The result's own is a better guide, unless it is arbitrary, and so breaks more equations.
         """

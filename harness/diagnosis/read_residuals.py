@@ -71,7 +71,8 @@ class Reader:
         for first, equations in equations_of.items():
             if first.start or not equations.any():
                 continue
-            others = [other for other, own in equations_of.items() if other.cause != first.cause and (own & equations).any()]
+            overlapping = [other for other, own in equations_of.items() if (own & equations).any()]
+            others = [other for other in overlapping if other.cause != first.cause]
             try:
                 case = first.change(bench.case)
             except IMPOSSIBLE:

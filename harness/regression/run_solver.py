@@ -18,6 +18,13 @@ from ..verdict.certified_reference import CertifiedReference
 from ..verdict.judge import judge
 from ..verdict.judgement import Judgement
 
+# For the second run that shows an early stop: what solvers call these options, and what they are set to.
+TOLERANCE_OPTIONS = ("tolerance", "tol", "eps", "epsilon")
+ITERATION_OPTIONS = ("max_iterations", "max_iter", "maxiter", "max_it")
+TIGHT_TOLERANCE = 1e-10
+MORE_ITERATIONS = 20  # times as many as the first run took
+FEWEST_ITERATIONS = 200
+
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:

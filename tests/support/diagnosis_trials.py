@@ -143,7 +143,7 @@ def _has_limits(unit):
 
 
 def wrong_number(rng, case):
-    """A table, a row and one of its numbers, each drawn evenly; the number is made 1.05 to 3 times too large or small."""
+    """A table, a row and one of its numbers, each drawn evenly. It is made 1.05 to 3 times too large or small."""
     while True:
         table = rng.choice([table for table in TABLES if table != "bus" and getattr(case, table)])
         row = rng.choice(getattr(case, table))

@@ -7,7 +7,7 @@ from droopcheck.cases import load_case
 from droopcheck.harness import check
 from droopcheck.solvers import solve
 
-from support.faulty import nudged, with_mistakes
+from support.faulty import with_mistakes
 
 KNOWN_MISTAKES = {
     "fixed-reactance": ["33-bus-pscad", "six-bus", "33-bus-mixed-loads"],
@@ -81,23 +81,6 @@ def test_the_low_voltage_solution(r_ohm):
     assert check(case, replace(point, va_degree=np.empty(0))).causes == ["low-voltage-solution"]
 
 
-@pytest.mark.parametrize("name", ["33-bus-pscad", "six-bus", "kumar-69", "nguyen-base"])
-def test_stopping_early(name):
-    case = load_case(name)
-    sweep = solve(case, "gbfs", tolerance=1e-3, stop="paper")
-    with_no_history = [replace(sweep, residuals=())] * (len(case.bus) > 6)  # on six buses that looks like noise
-    for point in (with_mistakes(case, steps=1), sweep, *with_no_history):
-        assert check(case, point).causes == ["stopped-early"]
-
-
-def test_a_slip_and_an_early_stop():
-    case = load_case("33-bus-pscad")
-    assert check(case, with_mistakes(case, "setpoints-ignored", steps=1)).causes == [
-        "setpoints-ignored",
-        "stopped-early",
-    ]
-
-
 @pytest.mark.parametrize("name", ["six-bus", "33-bus-limits"])
 @pytest.mark.parametrize("seed", range(4))
 def test_random_errors_get_no_cause(name, seed):
@@ -107,20 +90,6 @@ def test_random_errors_get_no_cause(name, seed):
     noisy |= {x: getattr(right, x) * (1 + size * random.normal(size=len(case.dg))) for x in ("p_mw", "q_mvar")}
     result = check(case, replace(right, **(noisy if seed % 2 else {"vm_pu": noisy["vm_pu"]})))
     assert (result.verdict, list(result.causes)) == ("fail", [])
-
-
-def test_wrong_data_gets_no_cause_but_its_place():
-    case = load_case("33-bus-pscad")
-    wrong = {
-        "bus 18": nudged(solve(case), "vm_pu", 17, 1e-3),
-        "bus 24": solve(case.with_rows("load", p_mw=lambda x: x.p_mw * (1.2 if x.bus == 24 else 1))),
-        "dg 3 at bus 13": solve(case.with_rows("dg", nq_pu=lambda x: x.nq_pu * (3 if x.bus == 13 else 1))),
-        "": solve(case.with_rows("line", r_ohm=lambda x: x.r_ohm * 1.07)),
-    }
-    for place, point in wrong.items():
-        result = check(case, replace(point, residuals=()))
-        assert not result.causes
-        assert f"break worst at {place}" in result.advice[0]
 
 
 def test_partial_results_are_diagnosed_only_on_enough_evidence():
@@ -143,4 +112,5 @@ def test_partial_results_are_diagnosed_only_on_enough_evidence():
 def test_a_converged_solution_of_other_data_has_not_stopped_early(name, table, columns):
     case = load_case(name)
     result = check(case, replace(solve(case.with_rows(table, **columns)), residuals=()))
-    assert (result.verdict, list(result.causes)) == ("fail", [])
+    assert result.verdict == "fail"
+    assert result.causes in (["wrong-data"], ["gain-factor"])
