@@ -15,6 +15,7 @@ from ...cases.per_unit import sum_at
 from ...cases.point import OperatingPoint
 from .sweep import SAFE_MISMATCH, Stop, combined_gain
 from .tree import Tree
+from .work_log import work_log
 
 ZERO_AND_NEGATIVE_SEQUENCE = np.array([np.ones(3), BALANCED.conj()])
 
@@ -33,6 +34,7 @@ class PhaseFeeder:
         self.total_load = case.total_load_mva / case.base_mva
         self.mp_total = combined_gain(net.dg.mp)
         self.nq_total = combined_gain(net.dg.nq)
+        self._log = work_log()
         self.terminals = np.setdiff1d(net.dg.node, [self.root])
         # One pu of each compensating current (terminal and sequence), as phases by nodes, and the falls that it causes
         is_terminal = self.terminals[:, None] == np.arange(net.n_node)
@@ -68,6 +70,7 @@ class PhaseFeeder:
 
     def sweep(self, v: np.ndarray, w: float, s: np.ndarray, v_root: float | None = None) -> tuple[np.ndarray, complex]:
         """The new voltages, and the shortfall."""
+        self._log.sweeps += 1
         drawn = self._drawn(v, w, s)
         at_root = v[:, self.root]
         start = at_root if v_root is None else v_root * BALANCED

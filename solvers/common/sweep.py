@@ -6,13 +6,16 @@ at the root would have to supply; it is zero at a solution.
 """
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 
+from ...cases.errors import InputError
 from ...cases.per_unit import PerUnit
 from ...cases.point import OperatingPoint
 from .tree import Tree
+from .work_log import work_log
 
 # What no sweep method here supports; each adds what its own paper leaves out.
 NOT_SWEEPABLE = ("meshed", "transformers", "zero-gains", "resistive-law")
@@ -36,6 +39,7 @@ class Feeder:
         self.total_load = pu.case.total_load_mva / pu.case.base_mva
         self.mp_total = combined_gain(pu.dg.mp)
         self.nq_total = combined_gain(pu.dg.nq)
+        self._log = work_log()
         self._has_shunts = bool(len(pu.shunt.node) or len(pu.impedance_load.node))
 
     def flat_start(self) -> np.ndarray:
@@ -57,6 +61,7 @@ class Feeder:
         Returns:
             The new voltages, and the shortfall.
         """
+        self._log.sweeps += v.size // self.pu.n_node
         if v_root is None:
             v_root = v[..., self.root, None]
         current = self.tree.backward(np.conj(self._drawn(v, w, s) / v))
@@ -108,6 +113,15 @@ class Feeder:
 def combined_gain(gains: np.ndarray) -> float:
     """The gain of all units acting as one: equations (36) and (39) of Nguyen and Lis."""
     return float(1 / np.sum(1 / gains))
+
+
+def check_factor(solver: str, option: str, value: object, highest: float, may_be_zero: bool = False) -> None:
+    """Raise InputError unless a damping factor is in its range, or is None, which leaves it to the search."""
+    if value is None or (may_be_zero and value == 0):
+        return
+    if not (isinstance(value, Real) and 0 < float(value) <= highest):
+        lowest = "0 or more" if may_be_zero else "above 0"
+        raise InputError(f"solver {solver}: option {option} must be {lowest} and at most {highest:g}, not {value!r}")
 
 
 def is_over(change: float, tolerance: float) -> bool:

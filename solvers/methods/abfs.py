@@ -11,6 +11,7 @@ Departures from the paper:
 - In three phases, the units' terminals are kept balanced by compensating currents (see ``phase_sweep``).
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ from scipy.optimize import minimize
 from ...cases.model import Case
 from ...cases.point import OperatingPoint, not_converged
 from ..common.phase_sweep import PhaseFeeder
-from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop, has_diverged
+from ..common.sweep import NOT_SWEEPABLE, Feeder, Stop, check_factor, has_diverged
+from ..common.work_log import work_log
 from ..interface import solver
 
 MOST_INNER_SWEEPS = 20
@@ -47,20 +49,38 @@ class _State(NamedTuple):
 
 
 @solver(lacks=[*NOT_SWEEPABLE, "complex-law"])
-def abfs(case: Case, tolerance: float = 1e-8, max_iterations: int = 3000, stop: Stop = "safe") -> OperatingPoint:
-    """Adaptive backward/forward sweep, with α and β adapted by the simplex method."""
+def abfs(
+    case: Case,
+    tolerance: float = 1e-8,
+    max_iterations: int = 3000,
+    stop: Stop = "safe",
+    alpha: float | None = None,
+    beta: float | None = None,
+) -> OperatingPoint:
+    """Adaptive backward/forward sweep, with α and β adapted by the simplex method.
+
+    A factor that is given, as ``alpha`` or ``beta``, is kept and not adapted.
+    """
+    check_factor("abfs", "alpha", alpha, highest=1)
+    check_factor("abfs", "beta", beta, highest=1)
+    given = {name: value for name, value in (("alpha", alpha), ("beta", beta)) if value is not None}
+    is_fixed = len(given) == len(_Factors._fields)
     feeder = _feeder(case)
     best = _State(feeder.flat_start(), w=1.0, v_root=1.0, error=1.0)
     lowest_mismatch = np.inf
     factors = _Factors(alpha=0.5, beta=0.5)
     highest = _Factors(alpha=1.0, beta=1.0)
     residuals = []
-    for _ in range(MOST_ADAPTATIONS):
-        factors = _adapt(feeder, best, factors, highest)
+    for _ in range(1 if is_fixed else MOST_ADAPTATIONS):
+        if is_fixed:
+            factors = _Factors(**given)
+            patience = max_iterations
+        else:
+            factors = _adapt(feeder, best, factors, highest, given)
+            patience = PATIENCE + 2 / (MOST_INNER_SWEEPS * factors.beta)  # the more damping, the slower the progress
         state = best
         idle = 0
         last_step = 0.0
-        patience = PATIENCE + 2 / (MOST_INNER_SWEEPS * factors.beta)  # the more damping, the slower the progress
         while idle < patience and len(residuals) < max_iterations:
             before = state
             state = _outer_iteration(feeder, state, factors)
@@ -68,7 +88,9 @@ def abfs(case: Case, tolerance: float = 1e-8, max_iterations: int = 3000, stop: 
                 break
             residuals.append(feeder.mismatch(state.v, state.w))
             if state.error < tolerance and feeder.accepts(state.v, state.w, stop):
-                return feeder.point(state.v, state.w, residuals)
+                work_log().found = {"alpha": float(factors.alpha), "beta": float(factors.beta)}
+                message = f"alpha = {factors.alpha:.4g}, beta = {factors.beta:.4g}"
+                return replace(feeder.point(state.v, state.w, residuals), message=message)
             step = state.v_root - before.v_root
             if residuals[-1] < PROGRESS * lowest_mismatch:
                 best = state
@@ -77,8 +99,12 @@ def abfs(case: Case, tolerance: float = 1e-8, max_iterations: int = 3000, stop: 
             elif not _is_creeping(step, last_step, tolerance):
                 idle += 1
             last_step = step
+        if len(residuals) == max_iterations:
+            return not_converged(f"no solution within {max_iterations} iterations", residuals)
         # A short trial can miss a slow instability, so the β that has just failed is not tried again.
         highest = _Factors(alpha=1.0, beta=max(0.6 * factors.beta, 5 * LOWEST_BETA))
+    if is_fixed:
+        return not_converged("diverged with the given α and β", residuals)
     return not_converged("no α and β that the simplex found lead to a solution", residuals)
 
 
@@ -112,11 +138,11 @@ def _outer_iteration(feeder: Feeder | PhaseFeeder, state: _State, factors: _Fact
     return _State(v, state.w + delta_w, v_root, error=max(abs(delta_w), abs(delta_v), change))
 
 
-def _adapt(feeder: Feeder | PhaseFeeder, start: _State, present: _Factors, highest: _Factors) -> _Factors:
+def _adapt(feeder: Feeder | PhaseFeeder, start: _State, present: _Factors, highest: _Factors, given: dict[str, float]) -> _Factors:
     """The factors that do best in a short trial from ``start``. The simplex moves in their logarithms."""
 
     def mismatch_after_trial(logarithms: np.ndarray) -> float:
-        factors = _Factors(*np.exp(logarithms))
+        factors = _Factors(*np.exp(logarithms))._replace(**given)
         state = start
         for _ in range(TRIAL_LOOPS):
             state = _outer_iteration(feeder, state, factors)
@@ -133,4 +159,4 @@ def _adapt(feeder: Feeder | PhaseFeeder, start: _State, present: _Factors, highe
     simplex = corner + np.array([[0, 0], [alpha_step, 0], [0, -1.5]])
     options = {"initial_simplex": np.clip(simplex, *bounds.T), "maxfev": MOST_TRIALS, "xatol": 0.1, "fatol": 0.1}
     found = minimize(mismatch_after_trial, corner, method="Nelder-Mead", bounds=bounds, options=options)
-    return _Factors(*np.exp(found.x))
+    return _Factors(*np.exp(found.x))._replace(**given)

@@ -2,7 +2,8 @@
 
 The outline: MBFS with nested loops and static damping factors. Ours: the nesting, with the droop laws
 inside the sweep loop; one fixed factor on each sweep and one on the update of V1; their values; limits;
-the complex law; and the ``stop`` option. Fixed factors suit some gains and not others.
+the complex law; and the ``stop`` option. Fixed factors suit some gains and not others: our
+``sweep_damping`` of 0.7 converges on more cases, and 0.9 is nearer to the record that Kreishan and Zobaa print.
 """
 
 import numpy as np
