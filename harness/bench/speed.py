@@ -13,7 +13,7 @@ from ...solvers.batch.call import TOLERANCE
 from ...solvers.registry import get_solver
 from ..document import Figure, Section, Series, Table
 from . import peer_tools as contenders
-from .peer_tools import PEERS, Contender, ours
+from .peer_tools import PEERS, BatchSolver, ours
 from .timing import Timing, rounded, time_in_turn
 from .workloads import CHECKED, LOAD_RANGE, Workload, synthetic_feeder
 
@@ -102,7 +102,7 @@ def against_peers(name: str, effort: Effort) -> Finding:
     return Finding(table, own_error, ratios, [Figure(table.name, table.title, "", "Time (µs)", [bars])])
 
 
-def _loosest_tolerance(contender: Contender) -> float:
+def _loosest_tolerance(contender: BatchSolver) -> float:
     """Each tool means something else by its tolerance, so each gets the loosest that keeps it accurate."""
 
     def is_tight_enough(tolerance: float) -> bool:
