@@ -169,7 +169,9 @@ def tensorpowerflow(workload: Workload) -> list[BatchSolver]:
         return np.column_stack([np.ones(len(v)), v])
 
     sizes = {"tensor": len(workload), "tensor, in parts": max(1, TENSOR_PART // len(case.bus))}
-    return [BatchSolver("tensorpowerflow", name, workload, partial(solve, size), voltage) for name, size in sizes.items()]
+    return [
+        BatchSolver("tensorpowerflow", name, workload, partial(solve, size), voltage) for name, size in sizes.items()
+    ]
 
 
 def _tensor_grid_of(case: Case) -> Any:

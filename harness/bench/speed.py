@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from typing import Literal
 
 from ...cases.readers.case_file import load_case
-from ...solvers.batch.call import TOLERANCE
+from ...solvers.batch.settings import TOLERANCE
 from ...solvers.registry import get_solver
 from ..document import Figure, Section, Series, Table
 from . import peer_tools as contenders

@@ -1,19 +1,16 @@
 """``solve_batch``: checks its arguments and shares the scenarios among threads."""
 
 from concurrent.futures import ThreadPoolExecutor
-from numbers import Integral, Real
 
 from numpy.typing import ArrayLike
 
-from ...cases.errors import InputError
 from ...cases.readers.case_file import CaseLike, load_case
 from .result import BatchResult, Tables
-from .scenarios import Scenarios
+from .settings import MAX_ITERATIONS, TOLERANCE, check_settings
 
-TOLERANCE = 1e-8
-MAX_ITERATIONS = 50
 # Scenarios × nodes in one call of the kernel: a few milliseconds, so that threads end together and Ctrl-C is heard.
 PART = 2**17
+WHOLE_GROUPS = 32  # scenarios; a part is a multiple of this, and so of the kernel's lanes
 
 
 def solve_batch(
@@ -53,12 +50,13 @@ def solve_batch(
         f0_hz: The units' frequency set points.
         currents: Whether to return the lines' currents too.
         threads: How many threads share the scenarios. The results do not depend on it.
-        tolerance: A scenario has converged once its Newton steps show an error below this, in pu.
+        tolerance: A scenario has converged once its steps show an error below this, in pu.
         max_iterations: A scenario that has no solution runs to this limit.
 
     Returns:
         One row of results for each scenario. One that holds a NaN, is ill posed or has no solution is marked as
-        not converged, and has no effect on the others.
+        not converged, and has no effect on the others. So is one whose frequency or any voltage comes out at half
+        or twice nominal, or further off: that is a root of the equations, but no operating point.
 
     Raises:
         InputError: An array has the wrong shape, a gain is negative, a set point of voltage or frequency is not
@@ -70,12 +68,23 @@ def solve_batch(
 
     check_settings(tolerance, max_iterations=max_iterations, threads=threads)
     plan = plan_for(load_case(case))
-    arrays = load_p_mw, load_q_mvar, sgen_p_mw, sgen_q_mvar, mp_pu, nq_pu, p0_mw, q0_mvar, v0_pu, f0_hz
-    given = plan.own.replaced({name: x for name, x in zip(Scenarios._fields, arrays, strict=True) if x is not None})
+    arrays = {
+        "load_p_mw": load_p_mw,
+        "load_q_mvar": load_q_mvar,
+        "sgen_p_mw": sgen_p_mw,
+        "sgen_q_mvar": sgen_q_mvar,
+        "mp_pu": mp_pu,
+        "nq_pu": nq_pu,
+        "p0_mw": p0_mw,
+        "q0_mvar": q0_mvar,
+        "v0_pu": v0_pu,
+        "f0_hz": f0_hz,
+    }
+    given = plan.own.replaced({name: array for name, array in arrays.items() if array is not None})
     out = Tables.empty(plan.network, given.size, currents)
 
     def solve(rows: slice) -> None:
-        plan.fill(Tables(*[table[rows] for table in out]), given.part(rows), tolerance, max_iterations)
+        plan.fill(out.part(rows), given.part(rows), tolerance, max_iterations)
 
     parts = _parts(given.size, len(plan.network.node), threads)
     if threads == 1 or len(parts) < 2:
@@ -88,19 +97,7 @@ def solve_batch(
     return out.result(currents)
 
 
-def check_settings(tolerance: float, **counts: int) -> None:
-    problems = [
-        f"{name} must be a whole number of 1 or more, not {count!r}"
-        for name, count in counts.items()
-        if not (isinstance(count, Integral) and 1 <= count < 2**31)
-    ]
-    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
-        problems.append(f"tolerance must be a number between 0 and 1, not {tolerance!r}")
-    if problems:
-        raise InputError(*problems)
-
-
 def _parts(count: int, nodes: int, threads: int) -> list[slice]:
     rounds = count * nodes // (PART * threads) + 1  # each thread gets as many parts, or one would wait for another
-    size = 32 * (count // (rounds * threads) // 32 + 1)  # whole groups of lanes
+    size = WHOLE_GROUPS * (count // (rounds * threads) // WHOLE_GROUPS + 1)
     return [slice(first, first + size) for first in range(0, count, size)]

@@ -22,28 +22,35 @@ def start(net: Network, work: Work, given: Scenarios, first: int) -> None:
         work.fixed[k] = spread(0j)
     for k in range(len(net.constant_load)):
         load = net.constant_load[k]
-        p, q = read(given.load_p_mw, first, load.column), read(given.load_q_mvar, first, load.column)
+        p = read(given.load_p_mw, first, load.column)
+        q = read(given.load_q_mvar, first, load.column)
         work.fixed[load.node] += complex(p, q) * per_mva
     for k in range(len(net.dependent_load)):
         column = net.dependent_load[k].column
-        work.nominal[k] = (
-            complex(read(given.load_p_mw, first, column), read(given.load_q_mvar, first, column)) * per_mva
-        )
+        p = read(given.load_p_mw, first, column)
+        q = read(given.load_q_mvar, first, column)
+        work.nominal[k] = complex(p, q) * per_mva
     for k in range(len(net.sgen)):
-        work.fixed[net.sgen[k]] -= complex(read(given.sgen_p_mw, first, k), read(given.sgen_q_mvar, first, k)) * per_mva
+        p = read(given.sgen_p_mw, first, k)
+        q = read(given.sgen_q_mvar, first, k)
+        work.fixed[net.sgen[k]] -= complex(p, q) * per_mva
 
 
 @compiled
 def linearise(net: Network, work: Work, w: Real) -> None:
-    """The mismatch and the Jacobian, with the units at their present outputs."""
+    """The mismatch and the Jacobian, with the units at their present outputs, but for the branches of ``laterals``."""
     zero = spread(0j)
     for k in range(len(net.node)):
         s = work.fixed[k]
-        work.mismatch[k], work.by_u[k], work.by_angle[k], work.by_w[k] = s, -s, -times_j(s), zero
+        work.mismatch[k] = s
+        work.by_u[k] = -s
+        work.by_angle[k] = -times_j(s)
+        work.by_w[k] = zero
     for k in range(len(net.summed)):
-        work.by_u[net.summed[k]] = work.by_angle[net.summed[k]] = zero
-    for k in range(len(net.output)):
-        _add_power(work, net.output[k].node, -work.s[k] * net.output[k].axis)
+        work.by_u[net.summed[k]] = zero
+        work.by_angle[net.summed[k]] = zero
+    for unit in range(len(net.unit)):
+        _add_power(work, net.unit[unit].node, -complex(work.s[2 * unit], work.s[2 * unit + 1]))
     _add_dependent_loads(net, work, w)
     _add_shunts(net, work, w)
     _add_branches(net, work, w)
@@ -66,17 +73,20 @@ def _add_admittance(work: Work, slot: int, s: Complex) -> None:
 
 @compiled
 def _set_admittance(work: Work, slot: int, s: Complex) -> None:
-    work.by_u[slot], work.by_angle[slot] = s, -times_j(s)
+    work.by_u[slot] = s
+    work.by_angle[slot] = -times_j(s)
 
 
 @compiled
 def _add_dependent_loads(net: Network, work: Work, w: Real) -> None:
     for k in range(len(net.dependent_load)):
-        load, nominal = net.dependent_load[k], work.nominal[k]
+        load = net.dependent_load[k]
+        nominal = work.nominal[k]
         vm = sqrt(squared(work.v[load.node]))
         p, p_by_u = _voltage_factor(vm, load.zp, load.ip, load.alpha)
         q, q_by_u = _voltage_factor(vm, load.zq, load.iq, load.beta)
-        p_at_w, q_at_w = nominal.real * (1 + load.kpf * (w - 1)), nominal.imag * (1 + load.kqf * (w - 1))
+        p_at_w = nominal.real * (1 + load.kpf * (w - 1))
+        q_at_w = nominal.imag * (1 + load.kqf * (w - 1))
         _add_power(work, load.node, complex(p * p_at_w, q * q_at_w))
         work.by_u[load.node] += complex(p_by_u * p_at_w, q_by_u * q_at_w)
         work.by_w[load.node] += complex(p * nominal.real * load.kpf, q * nominal.imag * load.kqf)
@@ -96,11 +106,12 @@ def _add_shunts(net: Network, work: Work, w: Real) -> None:
     per_w = 1 / w
     for k in range(len(net.shunt)):
         shunt = net.shunt[k]
-        size = squared(work.v[shunt.node])
-        s = size * shunt_draw(shunt, w)
+        vm_squared = squared(work.v[shunt.node])
+        s = vm_squared * shunt_draw(shunt, w)
         work.mismatch[shunt.node] += s
         _add_admittance(work, shunt.node, s)
-        work.by_w[shunt.node] -= complex(0.0, size * (shunt.b_capacitive + shunt.b_inductive * per_w * per_w))
+        b_by_w = shunt.b_capacitive + shunt.b_inductive * per_w * per_w
+        work.by_w[shunt.node] -= complex(0.0, vm_squared * b_by_w)
     for k in range(len(net.impedance_load)):
         load = net.impedance_load[k]
         draw = series_draw(load.r, load.x * w)
@@ -112,21 +123,26 @@ def _add_shunts(net: Network, work: Work, w: Real) -> None:
 
 @compiled
 def _add_branches(net: Network, work: Work, w: Real) -> None:
-    for k in range(len(net.branch)):
+    for k in range(net.laterals, len(net.branch)):
         branch = net.branch[k]
-        f, t = branch.from_node, branch.to_node
-        v_from, v_to = behind_tap(branch, work.v[f]), work.v[t]
+        from_node = branch.from_node
+        to_node = branch.to_node
+        v_from = behind_tap(branch, work.v[from_node])
+        v_to = work.v[to_node]
         draw = series_draw(branch.r, branch.x * w)
         # From the difference of the voltages: the rounding error of a tiny impedance then cancels between its ends.
         flow = conj(v_from - v_to) * draw
-        s_from, s_to, by_w = v_from * flow, -v_to * flow, times_j(branch.x * draw)
-        own_from, own_to = squared(v_from) * draw, squared(v_to) * draw
-        work.mismatch[f] += s_from
-        work.mismatch[t] += s_to
-        work.by_w[f] += s_from * by_w
-        work.by_w[t] += s_to * by_w
-        _add_admittance(work, f, own_from)
-        _add_admittance(work, t, own_to)
+        s_from = v_from * flow
+        s_to = -v_to * flow
+        work.mismatch[from_node] += s_from
+        work.mismatch[to_node] += s_to
+        by_w = times_j(branch.x * draw)
+        work.by_w[from_node] += s_from * by_w
+        work.by_w[to_node] += s_to * by_w
+        own_from = squared(v_from) * draw
+        own_to = squared(v_to) * draw
+        _add_admittance(work, from_node, own_from)
+        _add_admittance(work, to_node, own_to)
         if branch.is_alone:
             _set_admittance(work, branch.from_to, s_from - own_from)
             _set_admittance(work, branch.to_from, s_to - own_to)

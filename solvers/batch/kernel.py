@@ -2,7 +2,7 @@
 
 import math
 
-from . import droop, elimination, grid
+from . import droop, elimination, grid, laterals, limits
 from .arithmetic import clip, compiled, larger, squared
 from .lanes import WIDTH, Mask, Real, anywhere, spread, sqrt, where, with_lanes, write
 from .network import Network
@@ -12,13 +12,17 @@ from .scenarios import Scenarios
 from .work import Work
 
 LONGEST_STEP = 0.3  # as a share of a voltage or of the frequency, so that neither can reach zero
-CREDIT = 1000.0  # the error is never taken to be further than this factor from the last step
-OUTPUT_LEEWAY = 10  # a step in an output counts as its share of this many times the load
+MOST_EXTRAPOLATION = 1000.0  # the error is never taken to be further than this factor from the last step
+OUTPUT_SCALE = 10  # a step in an output counts as its share of this many times the load
 
 
 def solve_all(net: Network, memory: Work, given: Scenarios, out: Tables, tolerance: float, max_iterations: int) -> None:
+    """Solve every scenario of ``given`` into ``out``."""
     work = with_lanes(memory)
-    for first in range(0, len(out.summary), WIDTH):
+    count = len(out.summary)
+    group = WIDTH if count >= WIDTH else 1  # of fewer scenarios than lanes, each takes all the lanes
+    for start in range(0, count, group):
+        first = min(start, count - group)  # the last group overlaps the one before it, and so is full
         grid.start(net, work, given, first)
         droop.start(net, work, given, first)
         w, converged, iterations = _iterate(net, work, out, first, tolerance, max_iterations)
@@ -29,44 +33,52 @@ def solve_all(net: Network, memory: Work, given: Scenarios, out: Tables, toleran
 def _iterate(
     net: Network, work: Work, out: Tables, first: int, tolerance: float, max_iterations: int
 ) -> tuple[Real, Mask, Real]:
-    w, iterations, previous = spread(1.0), spread(0.0), spread(0.0)
-    moving, converged = w > 0, w < 0
+    """The frequency, where the iteration has converged, and the number of steps."""
+    w = spread(1.0)
+    iterations = spread(0.0)
+    previous_size = spread(0.0)
+    moving = w > 0
+    converged = ~moving
+    is_recording = out.residuals.shape[1] > 0
     for iteration in range(max_iterations + 1):
+        is_over = iteration == max_iterations or not anywhere(moving)
+        if is_over and not is_recording:
+            break
         grid.linearise(net, work, w)
-        if iteration < out.residuals.shape[1]:
-            write(out.residuals, first, iteration, _largest_mismatch(net, work))
-        if iteration == max_iterations or not anywhere(moving):
+        if is_recording:
+            write(out.residuals, first, iteration, _largest_mismatch(net, work, w))
+        if is_over:
             break
         droop.linearise(net, work, w)
-        step_w, step_v = elimination.solve(net, work)
+        step_w, largest_step_v = elimination.solve(net, work, w)
 
-        size = larger(step_v, abs(step_w) / w)
-        length = where(size > LONGEST_STEP, LONGEST_STEP / size, 1.0)
-        step_s = droop.advance(net, work, step_w, length, moving)
+        step_size = larger(largest_step_v, abs(step_w) / w)
+        length = where(step_size > LONGEST_STEP, LONGEST_STEP / step_size, 1.0)
+        largest_step_s = droop.advance(net, work, step_w, length, moving)
         w = where(moving, w + length * step_w, w)
         for k in range(len(net.node)):
-            work.v[k] += where(moving, work.v[k] * (length * work.mismatch[k]), 0.0)
+            work.v[k] += work.v[k] * where(moving, length * work.mismatch[k], 0.0)
         iterations += where(moving, 1.0, 0.0)
 
-        settled = droop.revise_limits(net, work, size, iteration)
-        size = larger(step_s / (OUTPUT_LEEWAY * net.scale), size)  # small gains hide an error in the outputs
-        converged |= moving & settled & (_error_left(size, previous) < tolerance)
+        is_settled = limits.revise(net, work, step_size, iteration, moving)
+        size = larger(largest_step_s / (OUTPUT_SCALE * net.total_load), step_size)  # small gains hide an error in s
+        converged |= moving & is_settled & (_error_left(size, previous_size) < tolerance)
         moving &= ~converged & (size < math.inf)
-        previous = where(settled, size, 0.0)
-        if not anywhere(moving) and out.residuals.shape[1] == 0:
-            break
+        previous_size = where(is_settled, size, 0.0)
     return w, converged, iterations
 
 
 @compiled
 def _error_left(step: Real, previous: Real) -> Real:
     """The sum of all further steps, if they only go on shrinking at the present rate. Newton's shrink ever faster."""
-    return step * where(step < previous, clip(step / (previous - step), 1 / CREDIT, CREDIT), CREDIT)
+    steps_to_come = where(step < previous, step / (previous - step), MOST_EXTRAPOLATION)
+    return step * clip(steps_to_come, 1 / MOST_EXTRAPOLATION, MOST_EXTRAPOLATION)
 
 
 @compiled
-def _largest_mismatch(net: Network, work: Work) -> Real:
+def _largest_mismatch(net: Network, work: Work, w: Real) -> Real:
+    laterals.record_mismatch(net, work, w)
     largest = spread(0.0)
     for k in range(len(net.node)):
-        largest = larger(largest, squared(work.mismatch[k]))
+        largest = larger(largest, squared(work.recorded[k]))
     return sqrt(largest)

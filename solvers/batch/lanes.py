@@ -6,6 +6,7 @@ Comparing gives a ``Mask``, and ``where`` takes the place of ``if``. Lanes never
 does not depend on its neighbours.
 """
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -13,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import (
     lower_builtin,
     make_attribute_wrapper,
@@ -22,14 +23,17 @@ from numba.extending import (
     type_callable,
 )
 
-WIDTH = 8
-ALIGNMENT = 8 * WIDTH  # bytes
+MOST_LANES = 8
+# Without AVX-512, eight lanes take two registers for each number, and the kernel runs out of registers.
+WIDTH = MOST_LANES if "+avx512f" in codegen.get_host_cpu_features() else 4
+ALIGNMENT = 8 * MOST_LANES  # bytes
 # For annotations; the types themselves exist only in compiled code.
 Real: TypeAlias = Any
 Complex: TypeAlias = Any
 Mask: TypeAlias = Any
 
-_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
+_DOUBLE = ir.DoubleType()
+_INDEX = ir.IntType(64)
 _VECTOR = ir.VectorType(_DOUBLE, WIDTH)
 _FUSE = ("contract",)  # multiply-add only: the other fast-math flags would lose NaN
 
@@ -46,7 +50,9 @@ class MaskType(types.Type):
     pass
 
 
-REAL, COMPLEX, MASK = RealType(f"real{WIDTH}"), ComplexType(f"complex{WIDTH}"), MaskType(f"mask{WIDTH}")
+REAL = RealType(f"real{WIDTH}")
+COMPLEX = ComplexType(f"complex{WIDTH}")
+MASK = MaskType(f"mask{WIDTH}")
 register_model(RealType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 register_model(MaskType)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), WIDTH))
@@ -60,7 +66,8 @@ class _Emitter:
     """Writes vector instructions. A number is a list of parts: one vector if it is real, two if complex."""
 
     def __init__(self, context: Any, builder: Any) -> None:
-        self.context, self.builder = context, builder
+        self.context = context
+        self.builder = builder
 
     def parts(self, value: Any, kind: Any) -> list[Any]:
         if kind in (REAL, MASK):
@@ -96,11 +103,11 @@ class _Emitter:
         return self.add(a, self.negate(b))
 
     def multiply(self, a: list[Any], b: list[Any]) -> list[Any]:
-        products = [self.builder.fmul(x, y, flags=_FUSE) for x in a for y in b]
+        products = [self.builder.fmul(x, y, flags=_FUSE) for x, y in itertools.product(a, b)]
         if len(products) < 4:
             return products
-        rr, ri, ir_, ii = products
-        return self.add([rr, ri], [*self.negate([ii]), ir_])
+        real_real, real_imag, imag_real, imag_imag = products
+        return self.add([real_real, real_imag], [*self.negate([imag_imag]), imag_real])
 
     def divide(self, a: list[Any], b: list[Any]) -> list[Any]:
         (divisor,) = b
@@ -117,14 +124,20 @@ class _Emitter:
         return [self.builder.fcmp_ordered(symbol, a[0], b[0])]
 
     def cells(self, kind: Any, array: Any, first: Any, column: Any) -> list[Any]:
-        """The addresses of ``array[first + lane, column]``, with the last row for any lane past the end."""
-        builder, array = self.builder, self.context.make_array(kind)(self.context, self.builder, array)
-        last = builder.sub(builder.extract_value(array.shape, 0), _INDEX(1))
+        """The addresses of ``array[first + lane, column]``. An array of fewer rows than lanes gives one to all."""
+        builder = self.builder
+        array = self.context.make_array(kind)(self.context, builder, array)
+        rows = builder.extract_value(array.shape, 0)
         down, across = cgutils.unpack_tuple(builder, array.strides)
-        start = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [builder.mul(column, across)])
-        rows = [builder.add(first, _INDEX(lane)) for lane in range(WIDTH)]
-        rows = [builder.select(builder.icmp_signed("<", row, last), row, last) for row in rows]
-        return [builder.bitcast(builder.gep(start, [builder.mul(row, down)]), _DOUBLE.as_pointer()) for row in rows]
+        row = builder.select(builder.icmp_signed("==", rows, _INDEX(1)), _INDEX(0), first)
+        lane_step = builder.select(builder.icmp_signed("<", rows, _INDEX(WIDTH)), _INDEX(0), down)
+        offset = builder.add(builder.mul(row, down), builder.mul(column, across))
+        address = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
+        cells = []
+        for _ in range(WIDTH):
+            cells.append(builder.bitcast(address, _DOUBLE.as_pointer()))
+            address = builder.gep(address, [lane_step])
+        return cells
 
 
 def _widest(*kinds: Any) -> Any:
@@ -136,13 +149,17 @@ def _define(functions: list[Any], arity: int, emit: Callable[..., list[Any]], re
     laned = RealType, ComplexType, MaskType
 
     def result_of(*kinds: Any) -> Any:
-        return (result or _widest(*kinds)) if any(isinstance(kind, laned) for kind in kinds) else None
+        if not any(isinstance(kind, laned) for kind in kinds):
+            return None  # numba's own meaning holds
+        return result or _widest(*kinds)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         emitter = _Emitter(context, builder)
         return emitter.pack(emit(emitter, *map(emitter.parts, values, signature.args)))
 
-    typer = [lambda a: result_of(a), lambda a, b: result_of(a, b), lambda a, b, c: result_of(a, b, c)][arity - 1]
+    # numba reads a typer's parameters, so each arity needs its own.
+    typers = {1: lambda a: result_of(a), 2: lambda a, b: result_of(a, b), 3: lambda a, b, c: result_of(a, b, c)}
+    typer = typers[arity]
     for function in functions:
         type_callable(function)(lambda context: typer)
         for kind in laned:
@@ -216,7 +233,7 @@ def read(typing: Any, table: Any, first: Any, column: Any) -> Any:
 
 @_intrinsic
 def write(typing: Any, table: Any, first: Any, column: Any, value: Any) -> Any:
-    """The reverse of ``read``. Lanes past the end repeat the last scenario, so they rewrite its row unchanged."""
+    """The reverse of ``read``."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         for lane, cell in enumerate(_Emitter(context, builder).cells(table, *values[:3])):
@@ -228,7 +245,8 @@ def write(typing: Any, table: Any, first: Any, column: Any, value: Any) -> Any:
 
 def reserve(length: int, dtype: type = float) -> np.ndarray:
     """Memory for ``length`` real or complex numbers with lanes, with room to align them. See ``with_lanes``."""
-    return np.empty((length + 1) * WIDTH, dtype)
+    # Not WIDTH: the cached kernel may have been compiled on another processor.
+    return np.empty((length + 1) * MOST_LANES, dtype)
 
 
 @_intrinsic

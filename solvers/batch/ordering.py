@@ -20,8 +20,18 @@ class Ordering:
     def slots(self) -> dict[tuple[int, int], int]:
         """Where each block (row, column) is kept: the diagonal, then each link's upper and lower block."""
         places = [(k, k) for k in range(len(self.later))]
-        places += [place for k, others in enumerate(self.later) for j in others for place in ((k, j), (j, k))]
+        for k, others in enumerate(self.later):
+            for other in others:
+                places += [(k, other), (other, k)]
         return {place: slot for slot, place in enumerate(places)}
+
+    def updated_slots(self) -> list[int]:
+        """The blocks that the elimination updates, in the order that it does."""
+        slots = []
+        for others in self.later:
+            for column in others:
+                slots += [self.slots[row, column] for row in others]
+        return slots
 
 
 def minimum_degree(size: int, links: Iterable[tuple[int, int]], last: int) -> Ordering:
@@ -35,7 +45,8 @@ def minimum_degree(size: int, links: Iterable[tuple[int, int]], last: int) -> Or
         if a != b:
             neighbours[a].add(b)
             neighbours[b].add(a)
-    turn, position = count(), {}
+    turn = count()
+    position = {}
     queue = sorted((len(neighbours[node]), next(turn), node) for node in range(size))
     while queue:
         degree, _, node = heapq.heappop(queue)
@@ -47,7 +58,7 @@ def minimum_degree(size: int, links: Iterable[tuple[int, int]], last: int) -> Or
             neighbours[other] -= {node, other}
             heapq.heappush(queue, (len(neighbours[other]), next(turn), other))
     position[last] = len(position)
-    return Ordering(
-        position=np.array([position[node] for node in range(size)], dtype=np.int64),
-        later=[sorted(position[other] for other in neighbours[node]) for node in position],
-    )
+    later = []
+    for node in position:
+        later.append(sorted(position[other] for other in neighbours[node]))
+    return Ordering(np.array([position[node] for node in range(size)], dtype=np.int64), later)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .network import Network
 
-SUMMARY = ("f_hz", "loss_mw", "loss_mvar", "iterations")
+SUMMARY = ("f_hz", "loss_mw", "loss_mvar", "iterations", "is_far")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -46,7 +46,7 @@ class BatchResult:
 class Tables(NamedTuple):
     """The arrays that the kernel fills. One that is not wanted has no columns."""
 
-    summary: np.ndarray  # the columns of SUMMARY
+    summary: np.ndarray  # the columns of SUMMARY; is_far is 1 if the root that was reached is no operating point
     vm_pu: np.ndarray
     va_degree: np.ndarray
     p_mw: np.ndarray
@@ -56,18 +56,30 @@ class Tables(NamedTuple):
 
     @classmethod
     def empty(cls, net: Network, count: int, currents: bool = False, residuals: int = 0) -> "Tables":
-        buses, units = len(net.bus), len(net.output) // 2
-        widths = buses, buses, units, units, len(net.line) if currents else 0, residuals
-        return cls(np.empty((len(SUMMARY), count)).T, *[np.empty((count, width)) for width in widths])
+        return cls(
+            summary=np.empty((len(SUMMARY), count)).T,
+            vm_pu=np.empty((count, len(net.bus))),
+            va_degree=np.empty((count, len(net.bus))),
+            p_mw=np.empty((count, len(net.unit))),
+            q_mvar=np.empty((count, len(net.unit))),
+            i_ka=np.empty((count, len(net.line) if currents else 0)),
+            residuals=np.empty((count, residuals)),
+        )
+
+    def part(self, rows: slice) -> "Tables":
+        return Tables._make([table[rows] for table in self])
+
+    def column(self, name: str) -> np.ndarray:
+        """One column of the summary."""
+        return self.summary[:, SUMMARY.index(name)]
 
     def result(self, currents: bool) -> BatchResult:
-        f_hz, loss_mw, loss_mvar, iterations = self.summary.T
         return BatchResult(
-            converged=np.isfinite(f_hz),
-            iterations=iterations.astype(np.int32),
-            f_hz=f_hz,
-            loss_mw=loss_mw,
-            loss_mvar=loss_mvar,
+            converged=np.isfinite(self.column("f_hz")),
+            iterations=self.column("iterations").astype(np.int32),
+            f_hz=self.column("f_hz"),
+            loss_mw=self.column("loss_mw"),
+            loss_mvar=self.column("loss_mvar"),
             vm_pu=self.vm_pu,
             va_degree=self.va_degree,
             p_mw=self.p_mw,

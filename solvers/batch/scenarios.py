@@ -10,6 +10,7 @@ from ...cases.model import Case
 
 GAINS = ("mp_pu", "nq_pu")
 POSITIVE = ("v0_pu", "f0_hz")
+DEMAND = ("load_p_mw", "load_q_mvar", "sgen_p_mw", "sgen_q_mvar")
 
 
 class Scenarios(NamedTuple):
@@ -30,16 +31,25 @@ class Scenarios(NamedTuple):
     def of(cls, case: Case) -> "Scenarios":
         """The case's own values, as one scenario."""
         case = case.with_rows("dg", f0_hz=lambda unit: unit.f0_hz or case.f_hz)
-        places = map(_place, cls._fields)
-        return cls(*(np.array([[getattr(row, name) for row in getattr(case, table)]], float) for table, name in places))
+        arrays = []
+        for name in cls._fields:
+            table, column = _place(name)
+            values = [getattr(row, column) for row in getattr(case, table)]
+            arrays.append(np.array([values], dtype=float))
+        return cls._make(arrays)
 
     @property
     def size(self) -> int:
-        return next((len(array) for array in self if len(array) != 1), 1)
+        """The number of scenarios."""
+        for array in self:
+            if len(array) != 1:
+                return len(array)
+        return 1
 
     def replaced(self, given: Mapping[str, Any]) -> "Scenarios":
         """These values, with the user's arrays in their place. Raises ``InputError`` with every problem found."""
-        arrays, problems = {}, []
+        arrays = {}
+        problems = []
         for name, value in given.items():
             try:
                 arrays[name] = _checked(name, value, getattr(self, name).shape[1])
@@ -61,12 +71,16 @@ class Scenarios(NamedTuple):
 def _place(name: str) -> tuple[str, str]:
     """The table and the column of a case that an argument stands for."""
     table, _, column = name.partition("_")
-    return (table, column) if table in ("load", "sgen") else ("dg", name)
+    if name in DEMAND:
+        return table, column
+    return "dg", name
 
 
 def _checked(name: str, value: Any, width: int) -> np.ndarray:
     try:
-        array = np.asarray(np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value)
+        if np.ma.isMaskedArray(value):
+            value = np.ma.filled(value.astype(float), np.nan)
+        array = np.asarray(value)
     except ValueError as error:
         raise InputError(f"{name}: its rows must all have the same length") from error
     if array.dtype.kind not in "fiu":

@@ -9,32 +9,61 @@ from .network import Network
 class Work(NamedTuple):
     """A voltage changes by ΔV = V·(u + jθ). A 2×2 block of the Jacobian is two complex columns, by u and by θ."""
 
-    # Complex, for each node:
+    # For each node:
     v: Any
     fixed: Any  # constant-power loads less sgens
     mismatch: Any  # the P + jQ that is lacking; the elimination turns it into the step u + jθ
     by_w: Any
-    # for each block:
+    recorded: Any  # the whole mismatch, if it is to be reported
+    # For each block:
     by_u: Any
     by_angle: Any
-    # for each dependent load:
+    # For each dependent load:
     nominal: Any
-    # Real, for each output (P, then Q, of each unit), whose law is s = s0 + per_w (w0 − w) + per_v (v0 − vm):
+    # For each unit:
+    mp: Any
+    nq: Any
+    w0: Any
+    v0: Any
+    # For each output (P, then Q, of each unit), whose law is s = s0 + per_w (w0 − w) + per_v (v0 − V):
     s: Any
     s0: Any
     per_w: Any
-    w0: Any
     per_v: Any
-    v0: Any
-    vm: Any
-    memory: Any  # 1 for a gain of zero, where s itself takes the place of s0
-    wish: Any  # the law's value
+    has_zero_gain: Any  # 1 if so, and then s itself takes the place of s0
+    by_law: Any  # the law's value
+    fall_by_w: Any  # how fast that falls with the frequency
+    fall_by_u: Any  # and with the voltage that the unit reads
     held: Any  # +1 at the maximum, −1 at the minimum, 0 if free
     wanted: Any  # what ``held`` is about to become
 
     @classmethod
     def of(cls, net: Network) -> "Work":
-        nodes, blocks = len(net.node), len(net.node) + 2 * len(net.link)
-        sizes = nodes, nodes, nodes, nodes, blocks, blocks, len(net.dependent_load)
-        complexes = [reserve(size, complex) for size in sizes]
-        return cls(*complexes, *(reserve(len(net.output)) for _ in cls._fields[len(sizes) :]))
+        nodes = len(net.node)
+        blocks = nodes + 2 * len(net.link)
+        units = len(net.unit)
+        outputs = len(net.output)
+        return cls(
+            v=reserve(nodes, complex),
+            fixed=reserve(nodes, complex),
+            mismatch=reserve(nodes, complex),
+            by_w=reserve(nodes, complex),
+            recorded=reserve(nodes, complex),
+            by_u=reserve(blocks, complex),
+            by_angle=reserve(blocks, complex),
+            nominal=reserve(len(net.dependent_load), complex),
+            mp=reserve(units),
+            nq=reserve(units),
+            w0=reserve(units),
+            v0=reserve(units),
+            s=reserve(outputs),
+            s0=reserve(outputs),
+            per_w=reserve(outputs),
+            per_v=reserve(outputs),
+            has_zero_gain=reserve(outputs),
+            by_law=reserve(outputs),
+            fall_by_w=reserve(outputs),
+            fall_by_u=reserve(outputs),
+            held=reserve(outputs),
+            wanted=reserve(outputs),
+        )

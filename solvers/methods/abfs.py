@@ -138,7 +138,9 @@ def _outer_iteration(feeder: Feeder | PhaseFeeder, state: _State, factors: _Fact
     return _State(v, state.w + delta_w, v_root, error=max(abs(delta_w), abs(delta_v), change))
 
 
-def _adapt(feeder: Feeder | PhaseFeeder, start: _State, present: _Factors, highest: _Factors, given: dict[str, float]) -> _Factors:
+def _adapt(
+    feeder: Feeder | PhaseFeeder, start: _State, present: _Factors, highest: _Factors, given: dict[str, float]
+) -> _Factors:
     """The factors that do best in a short trial from ``start``. The simplex moves in their logarithms."""
 
     def mismatch_after_trial(logarithms: np.ndarray) -> float:

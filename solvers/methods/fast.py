@@ -1,13 +1,17 @@
 """The batch solver on a batch of one, so that the harness checks its kernel like any other solver."""
 
-import math
 from dataclasses import replace
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint, not_converged
-from ..batch.call import MAX_ITERATIONS, TOLERANCE, check_settings
 from ..batch.result import Tables
+from ..batch.settings import FARTHEST, MAX_ITERATIONS, SUPPORTS, TOLERANCE, check_settings
 from ..interface import solver
+
+FAR_ROOT = (
+    f"it reached a root with the frequency or a voltage outside {1 / FARTHEST:g} to {FARTHEST:g} pu, "
+    "which is no operating point"
+)
 
 
 def _compile() -> None:
@@ -16,7 +20,7 @@ def _compile() -> None:
     compiled_kernel()
 
 
-@solver("fast", lacks="three-phase")
+@solver("fast", lacks="three-phase", supports=SUPPORTS)
 def _fast(case: Case, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS) -> OperatingPoint:
     """Newton's method on the current mismatch, compiled: the kernel of solve_batch."""
     from ..batch.plan import plan_for
@@ -25,24 +29,27 @@ def _fast(case: Case, tolerance: float = TOLERANCE, max_iterations: int = MAX_IT
     plan = plan_for(case)
     out = Tables.empty(plan.network, 1, residuals=max_iterations + 1)
     plan.fill(out, plan.own, tolerance, max_iterations)
-    f_hz, loss_mw, loss_mvar, iterations = out.summary[0].tolist()
-    residuals = tuple(out.residuals[0, 1 : int(iterations) + 1].tolist())
-    if math.isnan(f_hz):
-        ran_out = iterations == max_iterations
-        cause = f"no solution within {max_iterations} iterations" if ran_out else "the Jacobian is singular"
-        return not_converged(cause, residuals)
+    result = out.result(currents=False)
+    iterations = int(result.iterations[0])
+    residuals = tuple(out.residuals[0, 1 : iterations + 1].tolist())
+    if out.column("is_far")[0]:
+        return not_converged(FAR_ROOT, residuals)
+    if not result.converged[0] and iterations == max_iterations:
+        return not_converged(f"no solution within {max_iterations} iterations", residuals)
+    if not result.converged[0]:
+        return not_converged("the Jacobian is singular", residuals)
     return OperatingPoint(
-        iterations=len(residuals),
+        iterations=iterations,
         residuals=residuals,
-        f_hz=f_hz,
+        f_hz=float(result.f_hz[0]),
         terminals=case.terminals,
-        vm_pu=out.vm_pu[0],
-        va_degree=out.va_degree[0],
+        vm_pu=result.vm_pu[0],
+        va_degree=result.va_degree[0],
         dg_bus=tuple(unit.bus for unit in case.dg),
-        p_mw=out.p_mw[0],
-        q_mvar=out.q_mvar[0],
-        loss_mw=loss_mw,
-        loss_mvar=loss_mvar,
+        p_mw=result.p_mw[0],
+        q_mvar=result.q_mvar[0],
+        loss_mw=float(result.loss_mw[0]),
+        loss_mvar=float(result.loss_mvar[0]),
     )
 
 
