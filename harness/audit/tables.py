@@ -4,16 +4,17 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from ...cases.errors import InputError
 from ...cases.readers.case_file import CaseLike, load_case
-from ...references.tables import load_table, published_tables
+from ...references.tables import load_table, printed_figures, published_tables
+from ...reports.schema import Results
 from ..comparison.published import PublishedColumn, columns_of, compare_published, on_case
 from ..comparison.rows import Row
-from ..document import Document, Section, Table, document
+from ..document import Section, Table, document
 from ..execution.workers import Progress, no_progress
 from ..verdict.certified_reference import CertifiedReference, certified_reference
-from .convergence import convergence_section
 from .self_consistency import self_checks
 
 INTRODUCTION = (
@@ -23,6 +24,7 @@ INTRODUCTION = (
 )
 # A total is the authors' own sum of other printed values, and no part of the operating point.
 TOTALS = ("total_p", "total_q")
+SEEDS = 5  # the paper's 30 take minutes
 NAME_COLUMNS = ["table", "column"]
 
 
@@ -67,15 +69,19 @@ class Audited:
 
 
 def audit(
-    tables: Sequence[str | os.PathLike[str]] = (), case: CaseLike | None = None, progress: Progress = no_progress
-) -> Document:
+    tables: Sequence[str | os.PathLike[str]] = (),
+    case: CaseLike | None = None,
+    progress: Progress = no_progress,
+    seeds: int = SEEDS,
+) -> Results:
     """Set published tables beside the certified solutions of their own inputs.
 
     Args:
         tables: Names of built-in tables, or table files. With none, every built-in table is audited, and so are
-            the papers' records of convergence.
+            the papers' records of convergence, their rankings of methods, and the gains that their tables imply.
         case: A case to compare the tables with, in place of their own.
         progress: Is told how much is done.
+        seeds: The runs of each metaheuristic on each system.
 
     Returns:
         The report's data. It is ``ok`` unless a value differs in a way that its table file does not record.
@@ -95,7 +101,7 @@ def audit(
     audited = [Audited.of(published, certified_reference(published.case)) for published in columns]
     sections = [findings_section(audited, in_terminal=True)]
     if not tables:
-        sections.append(convergence_section(progress))
+        sections += _sections_on_the_methods(seeds, progress)
     is_ok = all(column.is_as_recorded for column in audited)
     findings = [
         {"table": column.published.table.name, "column": column.published.column.name, "finding": column.finding}
@@ -103,6 +109,27 @@ def audit(
     ]
     title = "Audit of published load-flow tables"
     return document("audit", title, is_ok, _headline(audited), sections, findings=findings)
+
+
+def _sections_on_the_methods(seeds: int, progress: Progress) -> list[Section]:
+    # These import the solvers, which a run that only shows the findings does not need.
+    from .convergence import convergence_section
+    from .implied_gains import implied_gains_section
+    from .metaheuristics import SOLVERS, metaheuristics_section, sample_of
+    from .rankings import rankings_section
+    from .runs import TimedRuns
+
+    to_sample = list(product(printed_figures("ica-hybrids")["system"], SOLVERS))
+    steps = 1 + len(to_sample)
+    progress(0, steps)
+    runs = TimedRuns()
+    sections = [implied_gains_section(), convergence_section(runs), rankings_section(runs)]
+    samples = []
+    for system, solver in to_sample:
+        progress(1 + len(samples), steps)
+        samples.append(sample_of(system, solver, seeds))
+    progress(steps, steps)
+    return [*sections, metaheuristics_section(samples)]
 
 
 def _headline(audited: list[Audited]) -> str:

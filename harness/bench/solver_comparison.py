@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from itertools import chain
 
 from ...cases.model import Case
+from ..comparison.rounding import rounded
 from ..comparison.rows import Tolerances
 from ..document import Figure, Section, Series, Table
 from ..execution.solver_spec import SolverSpec
-from .timing import rounded
 from .trials import Runner, Trial
 
 TOLERANCE_SETTINGS = 1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12

@@ -11,10 +11,11 @@ from typing import Literal
 from ...cases.readers.case_file import load_case
 from ...solvers.batch.settings import TOLERANCE
 from ...solvers.registry import get_solver
+from ..comparison.rounding import rounded
 from ..document import Figure, Section, Series, Table
 from . import peer_tools as contenders
 from .peer_tools import PEERS, BatchSolver, ours
-from .timing import Timing, rounded, time_in_turn
+from .timing import Timing, time_in_turn
 from .workloads import CHECKED, LOAD_RANGE, Workload, synthetic_feeder
 
 ERROR = 1e-8  # pu

@@ -7,6 +7,8 @@ import timeit
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from ..comparison.rounding import rounded
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -47,7 +49,3 @@ def time_in_turn(calls: Mapping[str, Callable[[], object]], repeats: int, shorte
         for name, count in calls_in_a_turn.items():
             samples[name].append(timeit.timeit(calls[name], number=count) / count)
     return {name: Timing(tuple(seconds)) for name, seconds in samples.items()}
-
-
-def rounded(value: float, digits: int = 3) -> float:
-    return float(f"{value:.{digits}g}")

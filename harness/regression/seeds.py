@@ -1,24 +1,20 @@
 """Stochastic solvers over many seeds, summed up as in Tables I and III to V of Abdullah et al. (2020)."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations
-from statistics import fmean, stdev
+from statistics import fmean
 from typing import Any, Literal
 
 from ...reports.schema import JudgedAnswer
+from ..comparison import samples
 from ..document import Section, Table
 
-SIGNIFICANCE = 0.05
 Measure = Literal["iterations", "seconds"]
 MEASURES: tuple[Measure, ...] = ("iterations", "seconds")
 Runs = dict[tuple[str, str], list[JudgedAnswer]]  # by case and solver
 TEST_COLUMNS = ["case", "measure", "solver", "against", "Levene F", "Levene p", "variances", "t", "t-test p", "means"]
-METHOD = (
-    "Iterations and times are those of the runs that passed. Levene's test, centred on the mean, chooses "
-    f"between Student's and Welch's two-sided t-test; both are read at the {SIGNIFICANCE:.0%} level."
-)
+METHOD = f"Iterations and times are those of the runs that passed. {samples.METHOD}"
 
 
 def seed_section(answers: Sequence[JudgedAnswer], seeds: int) -> Section:
@@ -62,20 +58,8 @@ def _tests_table(runs: Runs) -> Table:
         for measure in MEASURES:
             one = _sample(runs[case, solver], measure)
             other = _sample(runs[case, other_solver], measure)
-            can_be_tested = min(len(one), len(other)) >= 2 and (stdev(one) > 0 or stdev(other) > 0)
-            if can_be_tested:
-                rows.append([case, measure, solver, other_solver, *_test(one, other)])
+            test = samples.compare_means(one, other)
+            if test:
+                levene = [test.levene_f, test.levene_p, test.variances]
+                rows.append([case, measure, solver, other_solver, *levene, test.t, test.p, test.means])
     return Table("seed-tests", "Pairwise tests", TEST_COLUMNS, rows)
-
-
-def _test(one: list[float], other: list[float]) -> list[Any]:
-    """The last six of ``TEST_COLUMNS``, for two samples."""
-    from scipy import stats
-
-    with warnings.catch_warnings(action="ignore"):  # whole-number samples often have no spread to test
-        levene_f, levene_p = stats.levene(one, other, center="mean")
-        variances_differ = levene_p < SIGNIFICANCE
-        t_test: Any = stats.ttest_ind(one, other, equal_var=not variances_differ)
-    variances = "unequal" if variances_differ else "equal"
-    means = "differ" if t_test.pvalue < SIGNIFICANCE else "no difference shown"
-    return [levene_f, levene_p, variances, t_test.statistic, t_test.pvalue, means]
