@@ -116,10 +116,11 @@ def _nbfs_table(runs: TimedRuns) -> Table:
             run = runs.of("nbfs", case, sweep_damping=damping)
             row.append(run.outcome)
             matches += _is_as_printed(run, text)
-        counts.append(f"with {damping}, {matches} of {len(printed)}")
+        counts.append(f"{matches} of {len(printed)} with {damping}")
     columns = ["case", "printed", *(f"iterations, sweep_damping={damping}" for damping in NBFS_DAMPINGS)]
     note = (
-        f"NBFS converges or fails as printed: {'; '.join(counts)}. The papers do not print its damping. The default is "
-        f"{NBFS_DAMPINGS[0]}, which solves more cases. Tests 1A to 4A are printed in seconds, the others in iterations."
+        f"The papers do not print the damping. The default is {NBFS_DAMPINGS[0]}, which solves more cases. Tests 1A to "
+        "4A are printed in seconds, and the others in iterations."
     )
-    return Table("nbfs-damping", "NBFS by its damping factor", columns, rows, note)
+    title = f"NBFS by its damping: the outcome is as printed in {', and '.join(counts)}"
+    return Table("nbfs-damping", title, columns, rows, note)

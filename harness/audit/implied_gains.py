@@ -24,8 +24,8 @@ RATED = -1  # the last of the load levels
 INTRODUCTION = [
     "The gains of the optimised designs appear only in figures. At rated load they follow from what is printed: the "
     "outputs and the lowest voltage fix every bus's voltage, and then mp = (1 − f) / (P − P0) and "
-    "nq = (Vref − V) / (Q − Q0). Nothing in that makes the gains positive or alike, so it checks Tables 4 and 6 against "
-    "Tables 8, 9 and 12.",
+    "nq = (Vref − V) / (Q − Q0). Nothing in that makes the gains positive or alike, so it checks Tables 4 and 6 "
+    "against Tables 8, 9 and 12.",
     "Each design is then solved as a droop load flow with those gains, and certified. The gains are taken from the "
     "printed outputs, so a match of the outputs says only that they balance; the losses and the voltage error are "
     "independent. At the other load levels no outputs are printed, so only the constraints can be checked.",
@@ -57,7 +57,11 @@ def implied_gains_section() -> Section:
         if published.column.name in settings["design"]:
             designs.append(design_of(published, settings))
     tables = [_gains_table(designs), _load_flow_table(designs), _load_levels_table(settings)]
-    return Section("The gains that Nguyen and Lis's tables imply", INTRODUCTION, tables)
+    gains = []
+    for design in designs:
+        gains += [unit.nq_pu for unit in design.published.case.dg]
+    spread = f"The {len(gains)} voltage gains that follow lie between {min(gains):.3f} and {max(gains):.3f} pu."
+    return Section("The gains that Nguyen and Lis's tables imply", [*INTRODUCTION, spread], tables)
 
 
 def design_of(published: PublishedColumn, settings: dict[str, Any]) -> Design:
@@ -109,14 +113,11 @@ def _printed_by_bus(published: PublishedColumn, quantity: str) -> dict[str, floa
 
 def _gains_table(designs: Sequence[Design]) -> Table:
     rows = []
-    voltage_gains = []
     for design in designs:
         for unit in design.published.case.dg:
             rows.append([design.published.column.name, unit.bus, unit.v0_pu, rounded(unit.mp_pu), rounded(unit.nq_pu)])
-            voltage_gains.append(unit.nq_pu)
-    note = f"The {len(voltage_gains)} voltage gains lie between {min(voltage_gains):.3f} and {max(voltage_gains):.3f}."
     columns = ["column", "bus", "Vref (pu)", "mp (pu)", "nq (pu)"]
-    return Table("implied-gains", "Implied gains at rated load, on 500 kVA", columns, rows, note, in_terminal=False)
+    return Table("implied-gains", "Implied gains at rated load, on 500 kVA", columns, rows, in_terminal=False)
 
 
 def _load_flow_table(designs: Sequence[Design]) -> Table:
@@ -141,7 +142,7 @@ def _load_flow_table(designs: Sequence[Design]) -> Table:
         "Each figure is the largest gap, ours less printed. Printed powers are multiples of 0.05. No gains can close "
         "the gap in Q, since the printed outputs do not cover the load and the losses."
     )
-    return Table("implied-gains-load-flow", "Nguyen's designs, solved with the implied gains", columns, rows, note)
+    return Table("implied-gains-load-flow", "Solved with the implied gains: ours less printed", columns, rows, note)
 
 
 def _q_loss_gap_at_nominal_frequency(design: Design) -> float | None:

@@ -1,5 +1,6 @@
 """Runs a built-in solver on a built-in case, judges it, and measures its work."""
 
+import sys
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,8 @@ from ...solvers.common.work_log import WorkLog, logging_work
 from ...solvers.registry import get_solver
 from ..verdict.judge import judge
 
+# Processor time, which other programs disturb least. Windows counts it in steps longer than a solve.
+CLOCK = time.perf_counter if sys.platform == "win32" else time.thread_time
 MOST_TIMINGS = 5  # the fastest counts, since a busy machine only ever adds time
 ENOUGH_SECONDS = 0.1  # a solve is not repeated once it has used this long
 
@@ -43,9 +46,9 @@ def run_once(solver_name: str, case_name: str, **options: Any) -> Run:
     solver = get_solver(solver_name)
     case = load_case(case_name).with_model(solver.model)
     with logging_work() as work:
-        start = time.perf_counter()
+        start = CLOCK()
         point = solver(case, **options)
-        seconds = time.perf_counter() - start
+        seconds = CLOCK() - start
     return Run(judge(case, point, accuracy=solver.accuracy).verdict, point.residuals, work, seconds)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...cases.model import Case, Dg
+from ...cases.model import Case, Dg, Id
 from ...references.tables import parse
 from ..comparison.published import PublishedColumn
 from ..comparison.quantities import SYSTEM, unit_size
@@ -124,13 +124,23 @@ def _units_with_known_laws(published: PublishedColumn) -> list[Dg]:
 
 
 def _voltage_read_by(unit: Dg, case: Case, printed: dict[Place, Rounded]) -> Rounded | None:
-    bus = unit.bus
-    if case.q_droop_voltage == "shared":
-        bus = case.reference_bus
-    if Place("unit_vm", str(bus)) in printed:
-        return printed[Place("unit_vm", str(bus))]
-    if unit.is_coupled and bus == unit.bus:
+    if unit.has_virtual_impedance:
+        return None  # no table prints the voltage behind it
+    sensed_bus = case.sensed_bus(unit)
+    if sensed_bus is not None:
+        return _bus_voltage(case, sensed_bus, printed)
+    if Place("unit_vm", str(unit.bus)) in printed:
+        return printed[Place("unit_vm", str(unit.bus))]
+    if unit.is_coupled:
         return None  # the bus's voltage is not the unit's own
+    return printed.get(Place("vm", str(unit.bus)))
+
+
+def _bus_voltage(case: Case, bus: Id, printed: dict[Place, Rounded]) -> Rounded | None:
+    """A unit's printed voltage stands for its bus's, unless a coupling impedance is between them."""
+    is_behind_coupling = any(unit.bus == bus and unit.is_coupled for unit in case.dg)
+    if Place("unit_vm", str(bus)) in printed and not is_behind_coupling:
+        return printed[Place("unit_vm", str(bus))]
     return printed.get(Place("vm", str(bus)))
 
 

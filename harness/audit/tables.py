@@ -24,7 +24,7 @@ INTRODUCTION = (
 )
 # A total is the authors' own sum of other printed values, and no part of the operating point.
 TOTALS = ("total_p", "total_q")
-SEEDS = 5  # the paper's 30 take minutes
+SEEDS = 3  # each costs some seconds, and the paper's 30 take minutes
 NAME_COLUMNS = ["table", "column"]
 
 

@@ -129,6 +129,8 @@ def _check_fits(published: PublishedColumn) -> None:
             raise InputError(f"{published.label}: {case.name} has no bus {min(printed_buses - buses)}")
         if quantity.is_radial_only and {"meshed", "transformers"} & set(features(case)):
             raise InputError(f"{published.label}: {printed.quantity} is defined on radial feeders of lines only")
+        if quantity.is_first_step and "virtual-impedance" in features(case):
+            raise InputError(f"{published.label}: {printed.quantity} is not defined with virtual impedances")
 
 
 def compare_published(

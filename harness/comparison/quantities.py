@@ -169,6 +169,7 @@ class Quantity:
         tolerance: The name of the solver's tolerance that bounds the solver's error in it, if one does.
         is_at_units: It is printed for the units' buses only.
         is_radial_only: It is defined on radial feeders of lines only.
+        is_first_step: It is the first update of a sweep method, and needs a case that those support.
         is_about_the_case: It follows from the case alone, so it says nothing about a solver. The audit checks it.
     """
 
@@ -177,6 +178,7 @@ class Quantity:
     tolerance: str = ""
     is_at_units: bool = False
     is_radial_only: bool = False
+    is_first_step: bool = False
     is_about_the_case: bool = False
 
 
@@ -201,8 +203,10 @@ QUANTITIES = {
     "max_voltage_error": Quantity(Measured.max_voltage_error, tolerance="vm_pu"),
     "total_voltage_error": Quantity(Measured.total_voltage_error),
     "min_vsi": Quantity(Measured.min_vsi, is_radial_only=True),
-    "first_step_vm": Quantity(Measured.first_step_vm, is_radial_only=True, is_about_the_case=True),
-    "first_step_f": Quantity(Measured.first_step_f, "frequency", is_radial_only=True, is_about_the_case=True),
+    "first_step_vm": Quantity(Measured.first_step_vm, is_radial_only=True, is_first_step=True, is_about_the_case=True),
+    "first_step_f": Quantity(
+        Measured.first_step_f, "frequency", is_radial_only=True, is_first_step=True, is_about_the_case=True
+    ),
 }
 
 
