@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .errors import listing
-from .model import Case, Id, Load, Trafo
+from .model import Case, Device, Id, Load, Sgen, Trafo
 from .topology import groups
 from .vector_groups import connections
 
@@ -68,11 +68,7 @@ def earthing_note(case: Case) -> str:
 def earthing_faults(case: Case) -> Iterator[str]:
     """A message for each part whose only paths to earth cannot set its zero sequence."""
     for buses in _parts_with_no_earth(case):
-        needing = []
-        for table in ("load", "sgen"):
-            for device in getattr(case, table):
-                if device.bus in buses and device.connection == "wye" and (device.p_mw or device.q_mvar):
-                    needing.append(f"{table} {device.id}")
+        needing = [f"{table} {device.id}" for table, device in _wye_devices(case) if device.bus in buses]
         for trafo in case.trafo:
             if trafo.is_single_phase and trafo.hv_bus in buses and _passes_zero_sequence(trafo):
                 needing.append(f"trafo {trafo.id}")
@@ -93,7 +89,15 @@ def _parts_with_no_earth(case: Case) -> list[dict[Id, None]]:
     links = [line.ends for line in case.line]
     links += [trafo.ends for trafo in case.trafo if _passes_zero_sequence(trafo)]
     part_of = groups(case.vn_kv, links)
-    earthed = {part_of.get(bus) for bus in _earthed_buses(case)}
+    earthed = {part_of.get(unit.bus) for unit in case.dg if unit.connection == "wye"}
+    for trafo in case.trafo:
+        earthed.update(part_of.get(bus) for bus in _earthed_by(trafo))
+    # Wye loads earth a part if their current follows the voltage, and can return through another phase.
+    earthed_phases = defaultdict(set)
+    for _, device in _wye_devices(case):
+        if _follows_voltage(device):
+            earthed_phases[part_of.get(device.bus)].update(device.phases)
+    earthed.update(part for part, phases in earthed_phases.items() if len(phases) > 1)
     parts = defaultdict(dict)
     for bus, part in part_of.items():
         if part not in earthed:
@@ -101,25 +105,22 @@ def _parts_with_no_earth(case: Case) -> list[dict[Id, None]]:
     return list(parts.values())
 
 
-def _earthed_buses(case: Case) -> Iterator[Id]:
-    """Each bus at which something draws current to earth in step with the zero-sequence voltage."""
-    for device in (*case.dg, *case.impedance_load):
-        if device.connection == "wye":
-            yield device.bus
-    for load in case.load:
-        if load.connection == "wye" and _depends_on_voltage(load):
-            yield load.bus
-    for shunt in case.shunt:
-        if shunt.connection == "wye" and math.hypot(shunt.p_mw, shunt.q_mvar) > STRAY_SHARE * case.total_load_mva:
-            yield shunt.bus
-    for trafo in case.trafo:
-        yield from _earthed_by(trafo)
+def _wye_devices(case: Case) -> Iterator[tuple[str, Device]]:
+    """Each device that draws more than a stray current from phase to earth, with its table."""
+    for table in ("load", "impedance_load", "sgen", "shunt"):
+        least_mva = STRAY_SHARE * case.total_load_mva if table == "shunt" else 0
+        for device in getattr(case, table):
+            draws = table == "impedance_load" or math.hypot(device.p_mw, device.q_mvar) > least_mva
+            if draws and device.connection == "wye":
+                yield table, device
 
 
-def _depends_on_voltage(load: Load) -> bool:
-    p_depends = load.p_mw and (load.alpha or load.const_z_p_percent or load.const_i_p_percent)
-    q_depends = load.q_mvar and (load.beta or load.const_z_q_percent or load.const_i_q_percent)
-    return bool(p_depends or q_depends)
+def _follows_voltage(device: Device) -> bool:
+    if not isinstance(device, Load):
+        return not isinstance(device, Sgen)
+    p_follows = device.p_mw and (device.alpha or device.const_z_p_percent or device.const_i_p_percent)
+    q_follows = device.q_mvar and (device.beta or device.const_z_q_percent or device.const_i_q_percent)
+    return bool(p_follows or q_follows)
 
 
 def _sides(trafo: Trafo) -> tuple[str, str]:

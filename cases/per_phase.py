@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import bsr_array, csr_array
 
 from .earthing import unearthed_parts
 from .model import PHASE_TURN, Case, Device, Dg, Id, Line, Load
@@ -281,3 +281,9 @@ def sparse_rows(rows: Sequence[Mapping[int, complex]], width: int) -> csr_array:
             values.append(value)
     places = (np.array(row_numbers, dtype=int), np.array(columns, dtype=int))
     return csr_array((np.array(values), places), shape=(len(rows), width))
+
+
+def block_diagonal(blocks: np.ndarray) -> bsr_array:
+    """The sparse matrix with these 3×3 blocks on its diagonal."""
+    count = len(blocks)
+    return bsr_array((blocks, np.arange(count), np.arange(count + 1)), shape=(3 * count, 3 * count))

@@ -95,7 +95,8 @@ class Devices:
         """The current in each leg, with the voltage ``u`` across it."""
         voltages = (abs(u) / self.kv).tolist()
         power = [leg_power(self.case, leg.device, vm_pu, w) for leg, vm_pu in zip(self.legs, voltages, strict=True)]
-        return np.conj(np.array(power, dtype=complex) / u)
+        mva = np.array(power, dtype=complex)
+        return np.conj(mva / np.where(mva == 0, 1, u))  # a shunt at 0 V draws nothing
 
     def shunt_admittance(self, w: float) -> np.ndarray:
         """The admittance of each leg that belongs to a shunt, and 0 for the others."""

@@ -65,7 +65,6 @@ class Equations:
         i: Each unit's current.
         unbalance: The current in each of the circuit's unbalance paths.
         w: The frequency, in pu.
-        reference: The node of the reference bus, or of its phase a.
     """
 
     def __init__(self, case: Case, point: OperatingPoint) -> None:
@@ -75,7 +74,6 @@ class Equations:
         self.laws = Laws(case)
         self.w = (point.f_hz or 0.0) / case.f_hz
         self.branches = circuit.branches(self.w)
-        self.reference = circuit.node[case.reference_bus, "a" if case.phases == 3 else ""]
 
         self.v = np.empty(circuit.size, dtype=complex)
         self.v[circuit.terminal_node] = point.voltage

@@ -108,8 +108,7 @@ def network_rows(equations: Equations) -> tuple[Any, np.ndarray]:
     nudged = _network_residual(equations, equations.circuit.branches(nudged_w), nudged_w)
     by_w = sparse.csr_array(((nudged - residual) / NUDGE)[:, None])
     rows: Any = sparse.hstack([_network_slopes(equations, 1), _network_slopes(equations, 1j), by_w], format="csr")
-    angle_row = _row(equations, by_v_reference=1j * equations.v[equations.reference])
-    jacobian = sparse.vstack([rows.real, rows.imag, angle_row])
+    jacobian = sparse.vstack([rows.real, rows.imag, _angle_row(equations)])
     return jacobian, np.concatenate([np.real(residual), np.imag(residual), [0]])
 
 
@@ -118,7 +117,7 @@ def _network_slopes(equations: Equations, direction: complex) -> Any:
     circuit = equations.circuit
     devices = circuit.devices
     u = devices.across @ equations.v
-    nudge = NUDGE * abs(u) * direction
+    nudge = NUDGE * np.maximum(abs(u), NUDGE * devices.kv) * direction
     leg_change = devices.leg_current(u + nudge, equations.w) - devices.leg_current(u - nudge, equations.w)
     leg_slope = leg_change / (2 * nudge)
     by_voltage = equations.branches.matrix() + devices.across.T @ (devices.across * leg_slope[:, None])
@@ -153,13 +152,17 @@ def law_rows(equations: Equations, binding: np.ndarray) -> Any:
         through("v_bus", NUDGE * laws.kv, equations.circuit.unit_voltage)
         + through("i", NUDGE * equations.case.total_load_mva / laws.kv, own_current)
         + through("v_sensed", NUDGE * sensed_kv, equations.circuit.sensed_voltage)
-        + sparse.csr_array(slope("w", NUDGE)) @ _row(equations, by_w=1)
+        + sparse.csr_array(slope("w", NUDGE)) @ sparse.eye_array(1, 2 * size + 1, k=2 * size)
     )
 
 
-def _row(equations: Equations, by_v_reference: complex = 0, by_w: float = 0) -> sparse.csr_array:
-    """One row of the real Jacobian: slopes by the two parts of the reference bus's voltage, and by w."""
-    size = _unknown_count(equations)
-    values = [by_v_reference.real, by_v_reference.imag, by_w]
-    columns = [equations.reference, size + equations.reference, 2 * size]
-    return sparse.csr_array((values, ([0, 0, 0], columns)), shape=(1, 2 * size + 1))
+def _angle_row(equations: Equations) -> sparse.csr_array:
+    """The row that holds one angle still: the reference bus's, or where it has no earth, that of its Va − Vb."""
+    case = equations.case
+    node = equations.circuit.node
+    weights = np.zeros(_unknown_count(equations))
+    weights[node[case.reference_bus, "a" if case.phases == 3 else ""]] = 1
+    if any(case.reference_bus in part.rise for part in equations.circuit.unearthed.parts):
+        weights[node[case.reference_bus, "b"]] = -1
+    turn = 1j * (weights[: len(equations.v)] @ equations.v)  # the change that would turn it
+    return sparse.csr_array(np.concatenate([turn.real * weights, turn.imag * weights, [0]])[None, :])

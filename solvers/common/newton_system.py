@@ -3,6 +3,8 @@
 Unknowns: every node's angle and magnitude, the frequency, and each unit's P and Q. Equations: P and Q
 balance at each node, angle 0 at the reference, and one for each output, which is either its droop law
 or the limit that holds it. With the outputs as unknowns, a gain of zero needs no special case.
+
+In three phases the voltages are in rectangular coordinates, which take the places of angle and magnitude.
 """
 
 from collections.abc import Sequence
@@ -61,10 +63,11 @@ class Laws:
 
 @dataclass(frozen=True)
 class SystemSlopes:
-    """The derivatives of the power balances, and those of the V that each unit reads by its sensed voltage, P and Q."""
+    """The derivatives of the power balances, and those of the V that each unit reads by each of its unknowns."""
 
     balance: Slopes
-    reading_by_vm: np.ndarray
+    reading_by_across: np.ndarray
+    reading_by_along: np.ndarray
     reading_by_p: np.ndarray
     reading_by_q: np.ndarray
 
@@ -83,42 +86,49 @@ class System:
         dg = self.balance.dg
         self.laws = Laws.of(dg)
         self.scale = case.total_load_mva / case.base_mva
-        self.n = n = len(self.balance.v_start)
+        self.coordinates = self.balance.coordinates
+        self.n = n = len(self.coordinates.start) // 2
         self.angles = slice(0, n)
         self.magnitudes = slice(n, 2 * n)
         self.w = 2 * n
         self.outputs = slice(2 * n + 1, None)
         self._balance_row = np.concatenate([dg.node, n + dg.node])  # the equation that each output enters
-        self._sensed = n + np.tile(dg.sense_node, 2)  # the unknown that each output's law reads
+        self._sense_node = dg.sense_node
         self._has_virtual_impedance = bool(dg.rv.any() or dg.xv.any())
         self._case = case
 
     def flat_start(self) -> np.ndarray:
         """The voltages of no load, the frequency at 1 pu, and each output at its set point."""
         outputs = np.clip(self.laws.s0, self.laws.low, self.laws.high)
-        return np.concatenate([np.angle(self.balance.v_start), self.balance.vm_start, [1.0], outputs])
+        return np.concatenate([self.coordinates.start, [1.0], outputs])
 
     def start_at(self, point: OperatingPoint) -> np.ndarray:
         """The unknowns of a result that is whole and in the case's order, as a start."""
         v = self.balance.voltages_of(point)
-        v = v * np.exp(-1j * np.angle(v[self.balance.reference]))
+        turn = self.voltage(self.flat_start())[self.balance.reference] / v[self.balance.reference]
+        v = v * turn / abs(turn)
         w = (point.f_hz or self._case.f_hz) / self._case.f_hz
         outputs = np.concatenate([point.p_mw, point.q_mvar]) / self._case.base_mva
-        return np.concatenate([np.angle(v), abs(v), [w], outputs])
+        return np.concatenate([self.coordinates.of(v), [w], outputs])
 
     def voltage(self, x: np.ndarray) -> np.ndarray:
-        return x[self.magnitudes] * np.exp(1j * x[self.angles])
+        return self.coordinates.voltage(x[self.angles], x[self.magnitudes])
 
     def is_physical(self, x: np.ndarray) -> bool:
-        return bool(np.isfinite(x).all() and x[self.magnitudes].min() > 0 and 0 < x[self.w] < HIGHEST_W)
+        return bool(
+            np.isfinite(x).all() and self.coordinates.is_valid(x[self.magnitudes]) and 0 < x[self.w] < HIGHEST_W
+        )
 
     def law_error(self, x: np.ndarray) -> np.ndarray:
         """How much more each output's law asks than the output is."""
-        vm = x[self._sensed]
+        vm = self.coordinates.magnitude(*self._sensed(x))
         if self._has_virtual_impedance:
-            dg = self.balance.dg
-            vm = np.tile(dg.law_voltage(x[self.n + dg.sense_node], self._power(x)), 2)
-        return self.laws.error(vm, x[self.w], x[self.outputs])
+            vm = self.balance.dg.law_voltage(vm, self._power(x))
+        return self.laws.error(np.concatenate([vm, vm]), x[self.w], x[self.outputs])
+
+    def _sensed(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The two coordinates of the voltage at each unit's ``sense_node``."""
+        return x[self._sense_node], x[self.n + self._sense_node]
 
     def _power(self, x: np.ndarray) -> np.ndarray:
         p, q = x[self.outputs].reshape(2, -1)
@@ -142,13 +152,16 @@ class System:
         """The part of the Jacobian that depends on ``x``. It serves for any set of held outputs."""
         # A law reads |E|, where E = V + Z·conj(S) / V with the angle of V taken as 0. So d|E| = Re(dE · conj(E) / |E|).
         dg = self.balance.dg
-        vm = x[self.n + dg.sense_node]
+        vm = self.coordinates.magnitude(*self._sensed(x))
+        vm_by_across, vm_by_along = self.coordinates.magnitude_slopes(*self._sensed(x))
         z = dg.rv + 1j * dg.xv
         virtual_drop = z * np.conj(self._power(x)) / vm
         direction = np.exp(-1j * np.angle(vm + virtual_drop))
+        reading_by_vm = np.real((1 - virtual_drop / vm) * direction)
         return SystemSlopes(
             balance=self.balance.slopes(self.voltage(x), x[self.w]),
-            reading_by_vm=np.real((1 - virtual_drop / vm) * direction),
+            reading_by_across=reading_by_vm * vm_by_across,
+            reading_by_along=reading_by_vm * vm_by_along,
             reading_by_p=np.real(z / vm * direction),
             reading_by_q=np.real(-1j * z / vm * direction),
         )
@@ -161,17 +174,20 @@ class System:
         output = self.w + 1 + np.arange(len(held))  # each output's column, and its law's row
         by_frequency = np.concatenate([np.real(slopes.by_frequency), np.imag(slopes.by_frequency)])
         law_by_reading = -self.laws.by_v * is_free
+        sensed = np.tile(self._sense_node, 2)
         matrix = _Triplets()
-        matrix.add(slopes.row, slopes.column, np.real(slopes.by_angle))  # dP/dθ
-        matrix.add(slopes.row, n + slopes.column, np.real(slopes.by_magnitude))  # dP/dV
-        matrix.add(n + slopes.row, slopes.column, np.imag(slopes.by_angle))  # dQ/dθ
-        matrix.add(n + slopes.row, n + slopes.column, np.imag(slopes.by_magnitude))  # dQ/dV
+        matrix.add(slopes.row, slopes.column, np.real(slopes.by_across))  # dP/dθ
+        matrix.add(slopes.row, n + slopes.column, np.real(slopes.by_along))  # dP/dV
+        matrix.add(n + slopes.row, slopes.column, np.imag(slopes.by_across))  # dQ/dθ
+        matrix.add(n + slopes.row, n + slopes.column, np.imag(slopes.by_along))  # dQ/dV
         matrix.add(np.arange(2 * n), self.w, by_frequency)  # dP/dw and dQ/dw
         matrix.add(self._balance_row, output, -1.0)  # each output feeds its node
         matrix.add(self.w, self.balance.reference, 1.0)  # the reference angle
         matrix.add(output, self.w, -self.laws.by_w * is_free)  # each law by frequency,
-        matrix.add(output, self._sensed, law_by_reading * np.tile(all_slopes.reading_by_vm, 2))  # by voltage,
+        matrix.add(output, n + sensed, law_by_reading * np.tile(all_slopes.reading_by_along, 2))  # by voltage,
         matrix.add(output, output, -np.where(is_free, self.laws.by_s, 1.0))  # and by its output
+        if all_slopes.reading_by_across.any():  # in rectangular coordinates only
+            matrix.add(output, sensed, law_by_reading * np.tile(all_slopes.reading_by_across, 2))
         if self._has_virtual_impedance:  # through which a unit's P and Q change the voltage that it reads
             p_column, q_column = output.reshape(2, -1)
             matrix.add(output, np.tile(p_column, 2), law_by_reading * np.tile(all_slopes.reading_by_p, 2))

@@ -1,4 +1,4 @@
-"""The power balance of a network and its analytic derivatives, in polar form."""
+"""The power balance of a network and its analytic derivatives."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -8,15 +8,16 @@ import numpy as np
 from ...cases.per_unit import PerUnit
 from ...cases.per_unit_tables import Units
 from ...cases.point import OperatingPoint
+from .coordinates import Polar, Rectangular
 
 
 class Slopes(NamedTuple):
-    """Derivatives of ``needed``: sparse entries by angle and by magnitude, and a column by frequency."""
+    """Derivatives of ``needed``: sparse entries by the two coordinates of each voltage, and a column by frequency."""
 
     row: np.ndarray
     column: np.ndarray
-    by_angle: np.ndarray
-    by_magnitude: np.ndarray
+    by_across: np.ndarray
+    by_along: np.ndarray
     by_frequency: np.ndarray
 
 
@@ -24,16 +25,16 @@ class Balance(Protocol):
     """A network as the Jacobian methods see it: complex voltages in, complex powers out.
 
     Attributes:
-        v_start: The voltage from which each node starts.
-        vm_start: Its magnitude.
-        reference: The node whose angle is held at 0.
+        coordinates: How each voltage is written as two real unknowns, and where those start.
+        reference: The node whose angle is held still.
         dg: The units, with their nodes in this numbering.
     """
 
-    v_start: np.ndarray
-    vm_start: np.ndarray
     reference: int
     dg: Units
+
+    @property
+    def coordinates(self) -> Polar | Rectangular: ...
 
     def needed(self, v: np.ndarray, w: float) -> np.ndarray:
         """The complex power that droop units must supply at each node to hold the voltages ``v``."""
@@ -53,12 +54,11 @@ class Balance(Protocol):
 
 
 class Balanced:
-    """The ``Balance`` of a balanced network."""
+    """The ``Balance`` of a balanced network, in polar coordinates."""
 
     def __init__(self, pu: PerUnit) -> None:
         self.pu = pu
-        self.v_start = pu.v_start
-        self.vm_start = np.ones(pu.n_node)
+        self.coordinates = Polar(pu.v_start)
         self.reference = pu.reference_node
         self.dg = pu.dg
 
@@ -102,7 +102,7 @@ class Balanced:
         return Slopes(
             row=np.concatenate([y.row, nodes]),
             column=np.concatenate([y.col, nodes]),
-            by_angle=1j * np.concatenate([-terms, sums]),
-            by_magnitude=np.concatenate([terms / vm[y.col], sums / vm + pu.at_nodes(pu.load.node, load_by_v)]),
+            by_across=1j * np.concatenate([-terms, sums]),
+            by_along=np.concatenate([terms / vm[y.col], sums / vm + pu.at_nodes(pu.load.node, load_by_v)]),
             by_frequency=v * np.conj(current_by_w) + pu.at_nodes(pu.load.node, load_by_w),
         )
