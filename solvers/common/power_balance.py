@@ -67,7 +67,8 @@ class Balanced:
 
     def voltages_of(self, point: OperatingPoint) -> np.ndarray:
         pu = self.pu
-        v = pu.v_start.copy()
+        at_reference = point.voltage[pu.case.terminals.index((pu.case.reference_bus, ""))]
+        v = pu.v_start * at_reference  # for the open ends of branches, which a result does not give
         v[pu.bus_node] = point.voltage
         bus_node = dict(zip(pu.case.vn_kv, pu.bus_node, strict=True))
         v[pu.dg.node] = v[[bus_node[unit.bus] for unit in pu.case.dg]]

@@ -7,13 +7,13 @@ import pandapower as pp
 import pytest
 
 from droopcheck.cases import load_case
+from droopcheck.cases.features import features
 from droopcheck.cases.model import PHASE_TURN
-from droopcheck.cases.topology import features
 from droopcheck.harness.certificate.equations import Equations
 from droopcheck.references import reference
 from droopcheck.solvers.methods.abfs import abfs
 
-from support.networks import LINE, LINES, LOAD, TRAFO, UNIT, gap, grid, offences, random_case, refusal, solved, tiny
+from support.networks import LINE, LINES, LOAD, UNIT, gap, grid, offences, random_case, refusal, solved, tiny
 from support.networks_pandapower import small_net
 
 CASES = [
@@ -129,6 +129,22 @@ def test_a_matrix_follows_the_order_of_its_phases_in_every_written_form():
     assert gap(first, solved(first), solved(second)) < 1e-12
 
 
+@pytest.mark.parametrize("order", ["acb", "bac", "bca", "cab", "cba"])
+def test_three_phases_may_come_in_any_order(order):
+    r_ohm = np.array([[1.0, 0.3, 0.2], [0.3, 2.0, 0.5], [0.2, 0.5, 3.0]])
+    rows = ["abc".index(phase) for phase in order]
+
+    def written(phases, matrix):
+        line = ENDS | {"phases": phases, "r_matrix_ohm": matrix, "x_matrix_ohm": 2 * matrix}
+        loads = [LOAD | {"bus": 4, "phases": phases, "connection": "delta"}, LOAD | {"bus": 4, "phases": "a"}]
+        return load_case(with_line(line, load=loads))
+
+    usual = written("abc", r_ohm)
+    other = written(order, r_ohm[np.ix_(rows, rows)])
+    assert "phase-order" in features(other) and "phase-order" not in features(usual)
+    assert gap(usual, solved(usual), solved(other)) < 1e-12
+
+
 def test_a_matrix_may_be_an_array():
     as_array = TWO | {"r_matrix_ohm": np.array(TWO["r_matrix_ohm"])}
     assert load_case(with_line(as_array)).line == load_case(with_line(TWO)).line
@@ -164,9 +180,9 @@ BAD = [
     (with_line(TWO | {"r_matrix_ohm": "1; x 1"}), "column r_matrix_ohm: 'x' is not a number"),
     (with_line(TWO | {"r_matrix_ohm": 1}), "a matrix is a list of rows"),
     (with_line(TWO | {"r_ohm": 1}), "give r_matrix_ohm or r_ohm, not both"),
-    (with_line(LATERAL | {"r_ohm": 0, "x_ohm": 0}), "in a three-phase case a line needs an impedance"),
+    (with_line(LATERAL | {"open_end": "to"}), "in a three-phase case a line takes neither open_end nor g_us"),
+    (with_line(ENDS | {"r_ohm": 0, "x_ohm": 0, "x0_ohm": 1}), "it is a closed switch, so r0_ohm and x0_ohm must be 0"),
     (tiny(load=[LOAD | {"phases": "a", "connection": "delta"}]), "a delta connection needs two or three phases"),
-    (tiny(phases=3, trafo=[TRAFO], bus=[{"id": 4, "vn_kv": 0.4}]), "transformers are not modelled in a three-phase"),
     (tiny(phases=3, q_droop_voltage="shared"), "the shared voltage model is not defined for a three-phase case"),
 ]
 

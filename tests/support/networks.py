@@ -54,7 +54,10 @@ def gap(case, a, b):
     assert a.converged and b.converged, (a, b)
     assert a.terminals == b.terminals
     powers = [*(a.p_mw - b.p_mw), *(a.q_mvar - b.q_mvar), a.loss_mw - b.loss_mw, a.loss_mvar - b.loss_mvar]
-    parts = [*(a.voltage - b.voltage), (a.f_hz - b.f_hz) / case.f_hz, *np.divide(powers, case.total_load_mva)]
+    turn = 1
+    if a.vm_pu.min() < 1e-6:  # with no earth, a phase can be at 0 V, and then it is no reference for angles
+        turn = np.exp(1j * np.angle(np.vdot(b.voltage, a.voltage)))
+    parts = [*(a.voltage - b.voltage * turn), (a.f_hz - b.f_hz) / case.f_hz, *np.divide(powers, case.total_load_mva)]
     return np.abs(parts).max()
 
 
