@@ -6,14 +6,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ...cases.writer import case_toml
+from ...reports.schema import Results
 from ...reports.text import slug
 from ..comparison.rows import Tolerances
-from ..document import Document, Section, document
+from ..document import Section, document
 from ..execution.solver_spec import SolverSpec
 from ..execution.workers import Progress, Workers
-from .journal import Journal
+from .journal import Journal, Settings, open_journal
 from .tally import Tally
-from .trials import Campaign, Trial
+from .trials import PLAIN_FEEDERS, Campaign, Trial
 
 # A batch of trials shares a sandbox, and is the most that an interruption loses. Its size follows from the
 # count and not from the workers, so that the results do not depend on them.
@@ -29,6 +30,12 @@ class _Batch:
     numbers: range
 
 
+@dataclass(frozen=True)
+class _MinimalCases:
+    paragraphs: list[str]  # one for each solver that fails
+    files: dict[str, str]  # the text of its minimal case, by file name
+
+
 def stress(
     specs: Sequence[SolverSpec],
     out: Path,
@@ -40,7 +47,7 @@ def stress(
     workers: Workers,
     resume: bool,
     progress: Progress,
-) -> tuple[Document, dict[str, str]]:
+) -> tuple[Results, dict[str, str]]:
     """Try each solver on random microgrids, and shrink its worst failure. Ctrl-C ends it early, with a report.
 
     Args:
@@ -58,48 +65,55 @@ def stress(
         The results, and by its file name the text of a minimal case for each solver that fails.
 
     Raises:
-        InputError: The campaign in ``out`` cannot be resumed.
+        InputError: The campaign in ``out`` cannot be resumed, or is still running. Any other error that stops
+            the campaign gets a note that says how to resume it.
     """
-    settings = {"solvers": [spec.to_dict() for spec in specs], "seed": seed, "tolerances": asdict(tolerances)}
-    journal = Journal(out, settings, resume)
-    campaigns = [Campaign(spec, seed, tolerances, timeout) for spec in specs]
-    is_whole = _run_trials(campaigns, count, journal, workers, progress)
+    settings = Settings(solvers=[spec.to_dict() for spec in specs], seed=seed, tolerances=asdict(tolerances))
+    failures = _MinimalCases(paragraphs=[], files={})
+    with open_journal(out, settings, resume) as journal:
+        campaigns = [Campaign(spec, seed, tolerances, timeout, journal.recipe) for spec in specs]
+        done = Counter(trial.solver for trial in journal)
+        names = [spec.name for spec in specs]
+        try:
+            _run_trials(campaigns, count, done, journal, workers, progress)
+            tally = Tally(names, journal)
+            failures = _minimal_cases(campaigns, tally)
+            is_whole = True
+        except KeyboardInterrupt:
+            tally = Tally(names, journal)
+            is_whole = False
+        except Exception as error:  # such as a full disk, or a lost scheduler
+            error.add_note(f"The finished trials are kept in {journal.path}. {HOW_TO_RESUME}")
+            raise
 
-    tally = Tally([spec.name for spec in specs], journal)
-    sections = [Section("Stress", _introduction(specs, seed), [tally.summary()])]
-    files = {}
-    if is_whole:
-        paragraphs, files = _minimal_cases(campaigns, tally)
-        if paragraphs:
-            sections.append(Section("Minimal failures", paragraphs))
+    sections = [Section("Stress", _introduction(specs, seed, journal.recipe, tally), [tally.summary()])]
+    if failures.paragraphs:
+        sections.append(Section("Minimal failures", failures.paragraphs))
     sections.append(tally.breakdown())
 
-    ok = is_whole and all(tally.outcomes[spec.name]["solved"] and not tally.failure(spec.name) for spec in specs)
+    ok = is_whole and all(tally.outcomes[name]["solved"] and not tally.failure(name) for name in names)
     results = document(
         "stress",
         "Stress test",
         ok,
         _headline(tally, is_whole),
         sections,
-        campaign=settings | {"count": count},
+        campaign={**settings, "recipe": journal.recipe, "count": count},
         outcomes={name: dict(counts) for name, counts in tally.outcomes.items()},
     )
-    return results, files
+    return results, failures.files
 
 
-def _run_trials(campaigns: list[Campaign], count: int, journal: Journal, workers: Workers, progress: Progress) -> bool:
-    """Add the trials that are still missing to the journal. False if Ctrl-C came before the last."""
-    done = Counter(trial.solver for trial in journal)
+def _run_trials(
+    campaigns: list[Campaign], count: int, done: Counter[str], journal: Journal, workers: Workers, progress: Progress
+) -> None:
+    """Add the trials that are not yet ``done`` to the journal."""
     finished = done.total()
-    try:
-        with workers.open() as spread:
-            for trials in spread(_run_batch, _batches(campaigns, count, done)):
-                journal.add(trials)
-                finished += len(trials)
-                progress(finished, count * len(campaigns))
-    except KeyboardInterrupt:
-        return False
-    return True
+    with workers.open() as spread:
+        for trials in spread(_run_batch, _batches(campaigns, count, done)):
+            journal.add(trials)
+            finished += len(trials)
+            progress(finished, count * len(campaigns))
 
 
 def _batches(campaigns: list[Campaign], count: int, done: Counter[str]) -> Iterator[_Batch]:
@@ -122,16 +136,23 @@ def _headline(tally: Tally, is_whole: bool) -> str:
     return f"Interrupted after {headline} {HOW_TO_RESUME}"
 
 
-def _introduction(specs: Sequence[SolverSpec], seed: int) -> list[str]:
+def _introduction(specs: Sequence[SolverSpec], seed: int, recipe: int, tally: Tally) -> list[str]:
     paragraphs = [f"Random microgrids from seed {seed}, each with a known solution. What a solver lacks is left out."]
+    if recipe == PLAIN_FEEDERS:
+        paragraphs.append(
+            "Release 1 started this campaign, so it goes on with balanced feeders of lines and loads alone. "
+            "A new campaign draws from the whole model."
+        )
     for spec in specs:
         if spec.accuracy != 1:
             paragraphs.append(f"{spec.name} is judged at {spec.accuracy:g} times the tolerances, as it declares.")
+        not_covered = tally.not_covered(spec.name)
+        if not_covered and recipe != PLAIN_FEEDERS:
+            paragraphs.append(f"Not covered by a trial that {spec.name} solved: {', '.join(not_covered)}.")
     return paragraphs
 
 
-def _minimal_cases(campaigns: list[Campaign], tally: Tally) -> tuple[list[str], dict[str, str]]:
-    """For each solver that fails: a paragraph, and by its file name the text of a minimal case."""
+def _minimal_cases(campaigns: list[Campaign], tally: Tally) -> _MinimalCases:
     paragraphs = []
     files = {}
     for number, campaign in enumerate(campaigns, 1):
@@ -145,4 +166,4 @@ def _minimal_cases(campaigns: list[Campaign], tally: Tally) -> tuple[list[str], 
         size = f"{len(minimal.case.bus)} buses, {units}"
         opening = f"{failed.solver}, {failed.outcome} in trial {failed.trial}, shrinks to {name} ({size})."
         paragraphs.append(" ".join([opening, *minimal.findings]))
-    return paragraphs, files
+    return _MinimalCases(paragraphs, files)

@@ -1,4 +1,4 @@
-"""From a recipe to a case and its exact solution, with no load flow.
+"""From a recipe to a plain feeder and its exact solution, with no load flow.
 
 Currents are chosen, and one linear solve gives the voltages. The loads and set points are then whatever
 makes those currents right. Values are per unit of the total load until they are put in the case.
@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...cases.model import Bus, Case, Dg, ImpedanceLoad, Line, Load
+from ...cases.model import Bus, Case, Dg, ImpedanceLoad, Law, Line, Load
 from ...cases.point import OperatingPoint
 from .recipe import LimitState, Node, Recipe, Unit
 
@@ -39,7 +39,7 @@ class _Setting:
 
 
 def construct(recipe: Recipe, name: str) -> tuple[Case, OperatingPoint]:
-    """Make the microgrid of a recipe.
+    """Make the microgrid of a recipe, without its extras.
 
     Args:
         recipe: What ``draw`` gave, or a part of it.
@@ -65,7 +65,7 @@ def construct(recipe: Recipe, name: str) -> tuple[Case, OperatingPoint]:
     loads = []
     for k, node in enumerate(recipe.nodes):
         if node.load:
-            loads.append(load_drawing(recipe, node, k + 1, complex(s_load[k] * recipe.load_mva), float(abs(v[k]))))
+            loads.append(_load_drawing(recipe, node, k + 1, complex(s_load[k] * recipe.load_mva), float(abs(v[k]))))
     vm_read = abs(v[unit_at])
     if recipe.model == "shared":
         vm_read[:] = recipe.v_first
@@ -154,7 +154,7 @@ def _lines(recipe: Recipe, branches: list[_Branch], scale: float) -> tuple[Line,
     return tuple(lines)
 
 
-def load_drawing(recipe: Recipe, node: Node, bus: int, s: complex, vm: float) -> Load | ImpedanceLoad:
+def _load_drawing(recipe: Recipe, node: Node, bus: int, s: complex, vm: float) -> Load | ImpedanceLoad:
     """The load of the recipe's model that draws ``s`` MVA at this voltage and at the recipe's frequency."""
     if recipe.load_model == "series R-L":
         z = (vm * recipe.vn_kv) ** 2 / s.conjugate()
@@ -187,12 +187,7 @@ def unit_giving(recipe: Recipe, unit: Unit, number: int, bus: int, s: complex, v
     # As in docs/model.md: a = (w0 − w) / mp and b = (v0 − V) / nq.
     a = (1 - recipe.w) / mp
     b = unit.q_droop / count / 2
-    if recipe.law == "inductive":
-        droop = complex(a, b)
-    elif recipe.law == "resistive":
-        droop = complex(b, -a)
-    else:
-        droop = complex((a + b) / 2, (b - a) / 2)
+    droop = droop_of(recipe.law, a, b)
     may_bind = number > 1
     p = _setting(recipe, s.real, droop.real, unit.p_limit, may_bind)
     q = _setting(recipe, s.imag, droop.imag, unit.q_limit, may_bind)
@@ -210,6 +205,15 @@ def unit_giving(recipe: Recipe, unit: Unit, number: int, bus: int, s: complex, v
         min_q_mvar=q.low,
         max_q_mvar=q.high,
     )
+
+
+def droop_of(law: Law, a: float, b: float) -> complex:
+    """What a law adds to P0 + jQ0, for a = (w0 − w) / mp and b = (v0 − V) / nq."""
+    if law == "inductive":
+        return complex(a, b)
+    if law == "resistive":
+        return complex(b, -a)
+    return complex((a + b) / 2, (b - a) / 2)
 
 
 def _setting(recipe: Recipe, output: float, droop: float, limit: LimitState, may_bind: bool) -> _Setting:

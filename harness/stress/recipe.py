@@ -1,6 +1,7 @@
 """A random microgrid as a recipe: a plausible state, from which a case with that very solution is derived.
 
-A saved campaign is resumed by drawing its trials again. So the order of the random draws here must never change.
+This draws a plain balanced feeder, which is all that a campaign of release 1 has. ``extras.py`` adds the rest of
+the model. A saved campaign is resumed by drawing its trials again, so the order of the draws here must never change.
 """
 
 import math
@@ -43,6 +44,7 @@ class Node:
     load: float
     lag: float  # of the load's current, in radians
     dependence: tuple[float, ...]  # six numbers from 0 to 1, which the load model turns into its coefficients
+    extras: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +68,8 @@ class Unit:
     q_droop: float  # the part of its share that the voltage droop asks for
     p_limit: LimitState
     q_limit: LimitState
+    extras: frozenset[str] = frozenset()
+    id: int = 0  # it keeps the sizes of its extras the same while other units are taken away
 
     @property
     def is_at_a_limit(self) -> bool:
@@ -91,11 +95,19 @@ class Recipe:
     load_mva: float
     base_mva: float
     f_hz: float
+    extras: frozenset[str] = frozenset()
+    lacks: frozenset[str] = frozenset()  # the features that no extra may bring with it
+    seed: int = 0  # for the sizes of the extras
 
     @property
     def w(self) -> float:
         """The frequency of the solution, in pu."""
         return 1 - self.gain * self.p_droop
+
+    @property
+    def all_extras(self) -> frozenset[str]:
+        """Its own extras, and those of its nodes and units."""
+        return self.extras.union(*(part.extras for part in (*self.nodes, *self.units)))
 
     @property
     def binds(self) -> bool:
@@ -104,7 +116,7 @@ class Recipe:
 
 
 def draw(seed: int, trial: int, lacks: Collection[str] = (), model: VoltageModel | None = None) -> Recipe:
-    """Draw the recipe of one trial. The same arguments always give the same recipe.
+    """Draw the plain feeder of one trial. The same arguments always give the same recipe.
 
     Args:
         seed: The campaign's seed.

@@ -38,9 +38,22 @@ def shrink(recipe: Recipe, still_fails: Callable[[Recipe], bool], tries: int) ->
 
 def _simpler(recipe: Recipe) -> Iterator[Recipe]:
     """Recipes with something taken away, the largest cuts first."""
+    yield from _without_a_kind_of_extra(recipe)
     yield from _without_runs_of_buses(recipe)
     yield from _without_a_feature(recipe)
     yield from _without_one_part(recipe)
+
+
+def _without_a_kind_of_extra(recipe: Recipe) -> Iterator[Recipe]:
+    """All extras go, or else all of one kind."""
+    present = recipe.all_extras
+    for removed in (present, *({extra} for extra in sorted(present))):
+        yield replace(
+            recipe,
+            extras=recipe.extras - removed,
+            nodes=tuple(replace(node, extras=node.extras - removed) for node in recipe.nodes),
+            units=tuple(replace(unit, extras=unit.extras - removed) for unit in recipe.units),
+        )
 
 
 def _without_runs_of_buses(recipe: Recipe) -> Iterator[Recipe]:
@@ -64,7 +77,7 @@ def _without_a_feature(recipe: Recipe) -> Iterator[Recipe]:
 
 
 def _without_one_part(recipe: Recipe) -> Iterator[Recipe]:
-    """One unit, bus, loop, limit or load goes."""
+    """One unit, bus, loop, limit, load or extra goes."""
     if len(recipe.units) > 1:
         for k in range(len(recipe.units)):
             yield replace(recipe, units=_dropped(recipe.units, k))
@@ -76,8 +89,12 @@ def _without_one_part(recipe: Recipe) -> Iterator[Recipe]:
     for k, unit in enumerate(recipe.units):
         yield replace(recipe, units=_exchanged(recipe.units, k, replace(unit, q_limit="none")))
         yield replace(recipe, units=_exchanged(recipe.units, k, replace(unit, p_limit="none")))
+        for extra in sorted(unit.extras):
+            yield replace(recipe, units=_exchanged(recipe.units, k, replace(unit, extras=unit.extras - {extra})))
     for k, node in enumerate(recipe.nodes):
         yield replace(recipe, nodes=_exchanged(recipe.nodes, k, replace(node, load=0.0)))
+        for extra in sorted(node.extras):
+            yield replace(recipe, nodes=_exchanged(recipe.nodes, k, replace(node, extras=node.extras - {extra})))
 
 
 def _without_bus(recipe: Recipe, bus: int) -> Recipe:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+from ...cases.features import FEATURES
 from ..document import Figure, Section, Series, Table
 from .trials import OUTCOMES, Trial
 
@@ -64,6 +65,7 @@ class Tally:
         self.solvers = solvers
         self.outcomes = {solver: Counter[str]() for solver in solvers}
         self._in_bin: defaultdict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)  # solver, factor, bin
+        self._with_feature: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)  # solver, feature
         self._smallest: dict[tuple[str, str], Trial] = {}  # by solver and outcome
         self._first_trials: list[Trial] = []
         for trial in trials:
@@ -73,6 +75,8 @@ class Tally:
         self.outcomes[trial.solver][trial.outcome] += 1
         for factor in FACTORS:
             self._in_bin[trial.solver, factor.column, factor.bin_of(trial)][trial.outcome] += 1
+        for feature in trial.features.split():
+            self._with_feature[trial.solver, feature][trial.outcome] += 1
         smallest = self._smallest.get((trial.solver, trial.outcome))
         if smallest is None or trial.buses < smallest.buses:
             self._smallest[trial.solver, trial.outcome] = trial
@@ -85,6 +89,10 @@ class Tally:
             if (solver, outcome) in self._smallest:
                 return self._smallest[solver, outcome]
         return None
+
+    def not_covered(self, solver: str) -> list[str]:
+        """The features that none of the trials that it solved had."""
+        return [feature for feature in FEATURES if not self._with_feature[solver, feature]["solved"]]
 
     def summary(self) -> Table:
         """A row for each solver, with the number and the share of each outcome."""
@@ -112,7 +120,22 @@ class Tally:
         figures = [self._figure(factor) for factor in FACTORS]
         if len(self.solvers) == 1:
             figures.insert(0, self._scatter())
-        return Section("Where it breaks down", tables=[table], figures=figures)
+        tables = [table]
+        by_feature = self._by_feature()
+        if by_feature.rows:
+            tables.append(by_feature)
+        return Section("Where it breaks down", tables=tables, figures=figures)
+
+    def _by_feature(self) -> Table:
+        """A trial counts under each feature that it has."""
+        rows = []
+        for solver in self.solvers:
+            for feature in FEATURES:
+                counts = self._with_feature[solver, feature]
+                if counts.total():
+                    rows.append([solver, feature, counts.total(), *(_percent(counts, x) for x in MAIN_OUTCOMES)])
+        columns = ["solver", "feature", "trials", *(f"{outcome} %" for outcome in MAIN_OUTCOMES)]
+        return Table("stress-features", "Trials by feature", columns, rows, in_terminal=False)
 
     def _breakdown_rows(self, solver: str, factor: Factor) -> list[list[str | int]]:
         rows = []

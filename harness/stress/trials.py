@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from ...cases.features import FEATURES, features
 from ...cases.model import Case
+from ...cases.point import OperatingPoint
 from ...references.derived import Reference
 from ...reports.text import diagnosis
 from ..comparison.rows import Tolerances
@@ -12,9 +14,14 @@ from ..execution.solver_spec import SolverSpec
 from ..regression.run_solver import attempt, judged
 from ..verdict.certified_reference import CertifiedReference, certified_reference
 from ..verdict.judge import judge
-from .construct import construct
+from .build import build
+from .extras import draw_with_extras
 from .recipe import Recipe, draw
 from .shrink import shrink
+
+# The recipes, by the numbers that campaign.json gives them. A campaign keeps the one that it started with.
+PLAIN_FEEDERS = 1  # that of release 1
+WHOLE_MODEL = 2
 
 # What each verdict is called in a campaign
 OUTCOMES = {
@@ -44,6 +51,7 @@ class Trial(NamedTuple):
     load_model: str
     limits: str
     loops: str
+    features: str = ""  # their names, with spaces between
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,7 @@ class Campaign:
     seed: int
     tolerances: Tolerances
     timeout: float
+    recipe: int = WHOLE_MODEL
 
     def run(self, numbers: range) -> list[Trial]:
         """Run the trials with these numbers, in one sandbox."""
@@ -77,11 +86,14 @@ class Campaign:
                 return self._trial(sandbox, failed.trial, recipe).outcome == failed.outcome
 
             recipe = shrink(self._recipe(failed.trial), still_fails, tries)
-            case, _ = construct(recipe, self._case_name(failed.trial))
+            case, known = build(recipe, self._case_name(failed.trial))
             tried = attempt(self.spec, sandbox, case)
-        result = judged(self.spec, case, tried, self.tolerances, certified_reference(case, self.tolerances), ())
+        against = certified_reference(case, self.tolerances)
+        if against.point is None:  # such as in three phases, without the extra that has the tool
+            against = _exact(known)
+        result = judged(self.spec, case, tried, self.tolerances, against, ())
 
-        verdict = f"On that case, checked against pandapower: {result.verdict}"
+        verdict = f"On that case, checked against {against.tool}: {result.verdict}"
         if result.message:
             verdict += f" ({result.message})"
         findings = [f"{verdict}.", *diagnosis(result.causes, result.advice)]
@@ -91,19 +103,25 @@ class Campaign:
         return MinimalFailure(replace(case, title=f"{self.spec.name}: {failed.outcome}", source=source), findings)
 
     def _recipe(self, number: int) -> Recipe:
-        return draw(self.seed, number, self.spec.lacks, self.spec.model)
+        if self.recipe == PLAIN_FEEDERS:
+            return draw(self.seed, number, self.spec.lacks, self.spec.model)
+        opt_in = {name for name, feature in FEATURES.items() if feature.is_opt_in}
+        left_out = {*self.spec.lacks, *opt_in.difference(self.spec.supports)}
+        return draw_with_extras(self.seed, number, left_out, self.spec.model)
 
     def _case_name(self, number: int) -> str:
         return f"stress-{self.seed}-{number}"
 
     def _trial(self, sandbox: Sandbox, number: int, recipe: Recipe) -> Trial:
-        case, known = construct(recipe, self._case_name(number))
+        case, known = build(recipe, self._case_name(number))
         tried = attempt(self.spec, sandbox, case)
         verdict = tried.failure
         if tried.point:
-            exact = CertifiedReference(Reference(known, "construction", ""))
-            result = judge(case, tried.point, self.tolerances, self.spec.accuracy, against=exact, certifies=False)
+            result = judge(
+                case, tried.point, self.tolerances, self.spec.accuracy, against=_exact(known), certifies=False
+            )
             verdict = result.verdict
+        used = features(case)
         return Trial(
             solver=self.spec.name,
             trial=number,
@@ -111,12 +129,25 @@ class Campaign:
             buses=len(case.bus),
             r_over_x=_four_digits(recipe.r_over_x),
             gain=_four_digits(recipe.gain),
-            voltage_spread=_four_digits(abs(known.voltage - recipe.v_first).max()),
+            voltage_spread=_four_digits(_voltage_spread(recipe, known)),
             law=recipe.law,
             load_model=recipe.load_model,
             limits=_state_of_limits(recipe),
-            loops="meshed" if recipe.loops else "radial",
+            loops="meshed" if "meshed" in used else "radial",
+            features=" ".join(used),
         )
+
+
+def _exact(known: OperatingPoint) -> CertifiedReference:
+    return CertifiedReference(Reference(known, "construction", ""))
+
+
+def _voltage_spread(recipe: Recipe, known: OperatingPoint) -> float:
+    """The largest difference from the first unit's voltage. Phases and transformers turn the angle, so with
+    extras only magnitudes count."""
+    if recipe.all_extras:
+        return abs(known.vm_pu - recipe.v_first).max()
+    return abs(known.voltage - recipe.v_first).max()
 
 
 def _state_of_limits(recipe: Recipe) -> str:

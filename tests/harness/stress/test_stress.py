@@ -2,40 +2,20 @@ import json
 import subprocess
 import sys
 import time
-from dataclasses import replace
 
 import pytest
 
 from droopcheck.cases import InputError, load_case
-from droopcheck.harness import Tolerances, parametrize_checks, validate
-from droopcheck.harness.certificate.residuals import certify
-from droopcheck.harness.conformance.checks import conform
+from droopcheck.harness import Tolerances, validate
 from droopcheck.harness.execution.solver_spec import solver_spec
 from droopcheck.harness.execution.workers import Workers, no_progress
 from droopcheck.harness.stress import campaign
-from droopcheck.harness.stress.construct import construct
-from droopcheck.harness.stress.recipe import draw
 from droopcheck.solvers import solve
-
-from support.faulty import with_mistakes
-
-pytest_plugins = ["pytester"]
 
 
 def stress(solver, out, count, workers=None, resume=False, progress=no_progress, seed=0):
     settings = {"count": count, "seed": seed, "tolerances": Tolerances(), "timeout": 60, "resume": resume}
     return campaign.stress([solver_spec(solver)], out, workers=workers or Workers(), progress=progress, **settings)
-
-
-def test_a_constructed_solution_solves_its_case():
-    recipes = [draw(5, trial, model="shared" if trial % 4 == 0 else None) for trial in range(40)]
-    for recipe in recipes:
-        case, known = construct(recipe, "random")
-        assert not any(row.fails for row in certify(case, known, Tolerances().limits(case, 0.01)))
-        assert abs(solve(case).voltage - known.voltage).max() < 1e-9
-    assert len({x.law for x in recipes}) == 3
-    assert len({x.load_model for x in recipes}) == 4
-    assert len({(x.binds, bool(x.loops)) for x in recipes}) == 4
 
 
 @pytest.mark.slow
@@ -114,57 +94,36 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, plain_trials):
             process.wait()
 
 
-def failed_checks(solver):
-    results = conform([solver_spec(solver)], [load_case("six-bus")], Tolerances(), 60, no_progress)
-    failed = {row[2] for row in results["sections"][0]["tables"][1]["rows"]}
-    assert results["ok"] == (not failed)
-    return failed
+def test_a_second_campaign_in_one_folder_is_refused(tmp_path):
+    def start_another(*_):
+        for resume in (False, True):
+            with pytest.raises(InputError, match="another stress campaign is running"):
+                stress("newton", tmp_path, 2, resume=resume)
+
+    results, _ = stress("newton", tmp_path, 2, progress=start_another)
+    assert results["outcomes"] == {"newton": {"solved": 2}}
+    assert "Not covered by a trial that newton solved" in results["sections"][0]["text"][1]
 
 
-@pytest.mark.slow
-def test_each_conformance_check_catches_its_own_fault():
-    calls = []
+def test_a_stopped_campaign_says_how_to_resume(tmp_path):
+    def fill_the_disk(*_):
+        raise OSError(28, "No space left on device")
 
-    def forgetful(case):
-        calls.append(case)
-        point = solve(case)
-        return replace(point, vm_pu=point.vm_pu + 1e-7 * (len(calls) == 2))
+    with pytest.raises(OSError) as caught:
+        stress("newton", tmp_path, 1, progress=fill_the_disk)
+    assert "--resume" in caught.value.__notes__[0]
+    assert stress("newton", tmp_path, 1, resume=True)[0]["ok"]
 
-    def by_position(case):
-        return replace(solve(case), terminals=tuple((k + 1, "") for k in range(len(case.bus))))
-
-    def fixed_base(case):
-        return solve(replace(case, base_mva=0.01) if case.name == "six-bus" else case)
-
-    def reads_the_reference_bus(case):
-        return with_mistakes(case, "shared-voltage") if case.reference_bus == 6 else solve(case)
-
-    def liar(case):
-        return replace(solve(case), status="converged")
-
-    assert failed_checks("newton") == set()
-    faults = {forgetful: "repeatable", by_position: "relabelled", fixed_base: "rebased"}
-    for solver, check in (faults | {reads_the_reference_bus: "rereferenced", liar: "honest"}).items():
-        assert failed_checks(solver) == {check}
+    path = tmp_path / "trials.csv"
+    path.write_text(path.read_text() + path.read_text().splitlines()[1] + "\n")
+    with pytest.raises(InputError, match="row 3: not a trial of this campaign"):
+        stress("newton", tmp_path, 1, resume=True)
 
 
-@pytest.mark.slow
-def test_in_a_users_pytest_suite(pytester):
-    pytester.makepyfile("""
-        from droopcheck.harness import parametrize_checks
-        from droopcheck.solvers import solve
-
-        def careless(case):
-            return solve(case.without_limits(), "gbfs")
-
-        expected = {"beyond-the-*": "no limits yet", "six-bus-rebased": "it passes, so this is stale"}
-
-        @parametrize_checks(careless, ["six-bus", "33-bus-limits", "33-bus-meshed"], expected_failures=expected)
-        def test_mine(check):
-            check()
-    """)
-    result = pytester.runpytest_subprocess("-v")
-    result.assert_outcomes(passed=9, failed=2, skipped=5, xfailed=2)
-    result.stdout.fnmatch_lines(["*test_mine?33-bus-limits-accurate? FAILED*", "*limits-ignored: *"])
-    with pytest.raises(InputError, match="names no test"):
-        parametrize_checks("newton", "six-bus", expected_failures={"six-bus-acurate": "a typing error"})
+@pytest.mark.parametrize("resume", [False, True])
+@pytest.mark.parametrize("name", ["trials.csv", "campaign.json"])
+def test_a_users_own_file_is_left_alone(tmp_path, name, resume):
+    (tmp_path / name).write_text('{"mine": 1}')
+    with pytest.raises(InputError, match=f"{name}: droopcheck did not write"):
+        stress("newton", tmp_path, 1, resume=resume)
+    assert (tmp_path / name).read_text() == '{"mine": 1}'

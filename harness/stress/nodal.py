@@ -1,0 +1,192 @@
+"""The admittance matrix of a random microgrid, and the currents of its devices.
+
+It states the network for itself, so that a known solution owes nothing to the code of any solver. Voltages are per
+unit of their bus's, and powers of ``base_mva``. In three phases each conductor counts three times its real power.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...cases.model import PHASE_TURN, Case, Device, Id, ImpedanceLoad, Line, Load, Sgen, Shunt, Trafo
+from ...cases.topology import conductors
+
+POSITIVE_SEQUENCE = np.array([PHASE_TURN[phase] for phase in "abc"])
+
+
+class Nodal:
+    """A node is one conductor at a bus, or at the terminal of a unit that has a coupling impedance.
+
+    Attributes:
+        node: The node of each bus and phase.
+        unit_nodes: The one or three nodes of each unit's terminal.
+        admittance: Of the lines, transformers and coupling impedances at the frequency ``w``.
+    """
+
+    def __init__(self, case: Case, w: float) -> None:
+        self.case = case
+        self.w = w
+        self.node = conductors(case)
+        self.size = max(self.node.values()) + 1
+        self.unit_nodes = []
+        for unit in case.dg:
+            if unit.is_coupled:
+                self.unit_nodes.append(list(range(self.size, self.size + case.phases)))
+                self.size += case.phases
+            else:
+                self.unit_nodes.append(self.nodes_at(unit.bus))
+
+        self.admittance = np.zeros((self.size, self.size), dtype=complex)
+        for line in case.line:
+            if not line.is_switch:
+                self._add_line(line)
+        for trafo in case.trafo:
+            self._add_trafo(trafo)
+        for unit, terminal in zip(case.dg, self.unit_nodes, strict=True):
+            if unit.is_coupled:
+                y = self._z_base(unit.bus) / complex(unit.r_ohm, w * unit.x_ohm)
+                self._add(terminal + self.nodes_at(unit.bus), np.kron([[y, -y], [-y, y]], np.eye(case.phases)))
+
+    def nodes_at(self, bus: Id, phases: str = "abc") -> list[int]:
+        if self.case.phases == 1:
+            return [self.node[bus, ""]]
+        return [self.node[bus, phase] for phase in phases]
+
+    def _z_base(self, bus: Id) -> float:
+        return self.case.vn_kv[bus] ** 2 / self.case.base_mva
+
+    def _add(self, nodes: list[int], block: np.ndarray) -> None:
+        np.add.at(self.admittance, np.ix_(nodes, nodes), block)
+
+    def _add_line(self, line: Line) -> None:
+        r_ohm, x_ohm, c_nf = line.phase_matrices()
+        if self.case.phases == 1:
+            r_ohm, x_ohm, c_nf = np.array([[[line.r_ohm]], [[line.x_ohm]], [[line.c_nf]]])
+        z_base = self._z_base(line.from_bus)
+        series = z_base * np.linalg.inv(r_ohm + 1j * self.w * x_ohm)
+        half_shunt = z_base * (line.g_us * 1e-6 + 1j * math.tau * self.w * self.case.f_hz * c_nf * 1e-9) / 2
+        start = self.nodes_at(line.from_bus, line.phases)
+        end = self.nodes_at(line.to_bus, line.phases)
+        if line.open_end:  # only in a balanced case
+            seen = half_shunt + series * half_shunt / (series + half_shunt)
+            self._add(start if line.open_end == "to" else end, seen)
+        else:
+            self._add(start + end, np.block([[series + half_shunt, -series], [-series, series + half_shunt]]))
+
+    def _add_trafo(self, trafo: Trafo) -> None:
+        nodes = self.nodes_at(trafo.hv_bus, trafo.phases) + self.nodes_at(trafo.lv_bus, trafo.phases)
+        positive = self._t_circuit(trafo)
+        shift = np.diag([cmath.rect(1, -math.radians(trafo.windings().shift_degree)), 1])
+        if self.case.phases == 1:
+            block = shift.conj() @ positive @ shift
+        elif trafo.is_single_phase:
+            across = np.array([1, -1][: len(trafo.phases)]) / math.sqrt(3)  # the winding's voltage, in pu of vn_kv
+            block = 3 * np.kron(positive, np.outer(across, across))
+        else:
+            forwards = np.outer(POSITIVE_SEQUENCE, POSITIVE_SEQUENCE.conj()) / 3
+            block = np.kron(shift.conj() @ positive @ shift, forwards)
+            block += np.kron(shift @ positive @ shift.conj(), forwards.conj())
+            block += np.kron(self._zero_sequence(trafo), np.ones((3, 3)) / 3)
+        self._add(nodes, block)
+
+    def _t_circuit(self, trafo: Trafo) -> np.ndarray:
+        """The admittance matrix of the high and the low side, with the ratio and without the shift."""
+        half = 2 / self._leakage(trafo.vk_percent, trafo.vkr_percent)
+        iron = trafo.pfe_kw / 1000 / trafo.sn_mva
+        magnetising = complex(iron, -math.sqrt(max((trafo.i0_percent / 100) ** 2 - iron**2, 0)) / self.w)
+        through = half**2 / (2 * half + magnetising)
+        return self._on_the_buses_bases(trafo, np.array([[half - through, -through], [-through, half - through]]))
+
+    def _zero_sequence(self, trafo: Trafo) -> np.ndarray:
+        """The same for the zero sequence, which has no magnetising branch here."""
+        y = 1 / self._leakage(trafo.vk0_percent or trafo.vk_percent, trafo.vkr0_percent or trafo.vkr_percent)
+        matrix = np.zeros((2, 2), dtype=complex)
+        if trafo.vector_group == "YNyn":
+            matrix[:] = [[y, -y], [-y, y]]
+        elif trafo.vector_group == "YNd":
+            matrix[0, 0] = y
+        elif trafo.vector_group in ("Dyn", "Yzn", "Dzn"):
+            matrix[1, 1] = y
+        return self._on_the_buses_bases(trafo, matrix)
+
+    def _leakage(self, vk_percent: float, vkr_percent: float) -> complex:
+        return complex(vkr_percent, self.w * math.sqrt(vk_percent**2 - vkr_percent**2)) / 100
+
+    def _on_the_buses_bases(self, trafo: Trafo, matrix: np.ndarray) -> np.ndarray:
+        """From per unit of the transformer's own power and tapped voltages."""
+        windings = trafo.windings()
+        vn_kv = self.case.vn_kv
+        ratios = np.diag([vn_kv[trafo.hv_bus] / windings.hv_kv, vn_kv[trafo.lv_bus] / windings.lv_kv])
+        return ratios @ matrix @ ratios * trafo.sn_mva * trafo.parallel / self.case.base_mva
+
+
+@dataclass(frozen=True)
+class _Demand:
+    """A leg draws by_square · V² + by_voltage · V + p · V^alpha + j q · V^beta."""
+
+    by_square: complex = 0
+    by_voltage: complex = 0
+    p: float = 0
+    q: float = 0
+    alpha: float = 0
+    beta: float = 0
+
+
+class Legs:
+    """The legs of all loads, sgens and shunts. A device has one in a balanced case."""
+
+    def __init__(self, nodal: Nodal) -> None:
+        case = nodal.case
+        rows = []
+        demands = []
+        shares = []
+        for device in (*case.load, *case.impedance_load, *case.sgen, *case.shunt):
+            legs = device.legs if case.phases == 3 else ("a",)
+            for leg in legs:
+                row = np.zeros(nodal.size)
+                row[nodal.nodes_at(device.bus, leg)] = [1] if len(leg) == 1 else np.array([1, -1]) / math.sqrt(3)
+                rows.append(row)
+                demands.append(_demand_in_mva(device, case, nodal.w))
+                shares.append(case.phases / len(legs) / case.base_mva)
+        self._across = np.array(rows)
+        self._share = np.array(shares)
+        self._by_square = np.array([demand.by_square for demand in demands])
+        self._by_voltage = np.array([demand.by_voltage for demand in demands])
+        self._p = np.array([demand.p for demand in demands])
+        self._q = np.array([demand.q for demand in demands])
+        self._alpha = np.array([demand.alpha for demand in demands])
+        self._beta = np.array([demand.beta for demand in demands])
+
+    def current(self, v: np.ndarray) -> np.ndarray:
+        """What they draw from each node at the node voltages ``v``."""
+        u = self._across @ v
+        vm = abs(u)
+        s = self._by_square * vm**2 + self._by_voltage * vm + self._p * vm**self._alpha + 1j * self._q * vm**self._beta
+        return self._across.T @ np.conj(self._share * s / u)
+
+
+def _demand_in_mva(device: Device, case: Case, w: float) -> _Demand:
+    """That of the whole device."""
+    if isinstance(device, Load):
+        p = device.p_mw * (1 + device.kpf * (w - 1)) / 100
+        q = device.q_mvar * (1 + device.kqf * (w - 1)) / 100
+        return _Demand(
+            by_square=complex(p * device.const_z_p_percent, q * device.const_z_q_percent),
+            by_voltage=complex(p * device.const_i_p_percent, q * device.const_i_q_percent),
+            p=p * (100 - device.const_z_p_percent - device.const_i_p_percent),
+            q=q * (100 - device.const_z_q_percent - device.const_i_q_percent),
+            alpha=device.alpha,
+            beta=device.beta,
+        )
+    if isinstance(device, ImpedanceLoad):
+        leg_kv = case.vn_kv[device.bus]
+        if device.connection == "wye":
+            leg_kv /= math.sqrt(3)
+        return _Demand(by_square=len(device.legs) * leg_kv**2 / complex(device.r_ohm, -w * device.x_ohm))
+    if isinstance(device, Sgen):
+        return _Demand(p=-device.p_mw, q=-device.q_mvar)
+    assert isinstance(device, Shunt)
+    is_capacitor = device.q_mvar < 0
+    return _Demand(by_square=complex(device.p_mw, device.q_mvar * w if is_capacitor else device.q_mvar / w))
