@@ -11,7 +11,7 @@ from .recipe import Node, Recipe, one_of
 
 VOLTAGE_STEPS = (0.2, 0.4, 1.0, 2.5)  # the voltage level beyond a transformer, over that before it
 EARTHED_GROUPS = ("YNyn",)  # it passes an earth on, and so leaves no part without one
-VECTOR_GROUPS = ("Dyn", "Dyn", "Dyn", "YNyn", "YNd", "Yzn", "Dzn", "Yd", "Dd", "Dy", "Yy")
+VECTOR_GROUPS = ("Dyn", "Dyn", "Dyn", "YNyn", "YNd", "Yzn", "Dzn", "Yyn", "YNy", "Yd", "Dd", "Dy", "Yy")
 UNEARTHED_GROUPS = ("Dd", "Yd", "Dy", "Yy")
 REGULATOR_STEP_PERCENT = 0.625
 
@@ -151,6 +151,14 @@ class Network:
         if random.random() < 0.5:
             share = random.uniform(0.7, 1)
             trafo = replace(trafo, vk0_percent=share * trafo.vk_percent, vkr0_percent=trafo.vkr_percent)
+        has_core_path = group in ("Yyn", "YNy") or (group in ("Dyn", "YNd", "YNyn") and random.random() < 0.3)
+        if has_core_path:
+            trafo = replace(
+                trafo,
+                mag0_percent=random.uniform(100, 300),
+                mag0_rx=random.uniform(0, 0.3),
+                si0_hv_partial=random.uniform(0.3, 0.9),
+            )
         return trafo
 
     def _add_regulator(self, random: np.random.Generator, parent: Site, site: Site) -> None:
@@ -169,6 +177,7 @@ class Network:
                 hv_bus=parent.bus,
                 lv_bus=site.bus,
                 phases=phases,
+                lv_phases=phases if random.random() < 0.3 else None,  # the same, said or left to its default
                 sn_mva=self.recipe.load_mva / 2,
                 vn_hv_kv=winding_kv,
                 vn_lv_kv=winding_kv,
@@ -213,8 +222,9 @@ def _with_tap(random: np.random.Generator, trafo: Trafo) -> Trafo:
 
 
 def _nodes_that_need_three_phases(recipe: Recipe) -> set[int]:
-    """Those with a unit, a transformer or a regulator, and all on the way to them."""
-    needing = {unit.bus for unit in recipe.units}
+    """Those with a unit, a transformer or a regulator, and all on the way to them. So does the first line's far end:
+    a bus has only the phases that its branches bring, and the root must have all."""
+    needing = {recipe.nodes[1].id, *(unit.bus for unit in recipe.units)}
     for node in reversed(recipe.nodes):  # a parent stands before its children
         if node.extras & {"transformer", "regulator"}:
             needing.add(node.id)

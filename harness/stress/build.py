@@ -20,7 +20,7 @@ from .units import drooping_units, voltage_model, wired_units
 
 # Extras and unbalance add to the drop. A state outside this band is too near collapse, and the lines are halved.
 VOLTAGE_BAND = (0.8, 1.2)
-MOST_HALVINGS = 12
+MOST_HALVINGS = 5
 
 
 def build(recipe: Recipe, name: str) -> tuple[Case, OperatingPoint]:
@@ -35,8 +35,8 @@ def build(recipe: Recipe, name: str) -> tuple[Case, OperatingPoint]:
     """
     if not recipe.all_extras:
         return construct(recipe, name)
-    for _ in range(MOST_HALVINGS):
-        plain, plain_solution = construct(recipe, name)
+    for halvings in range(MOST_HALVINGS + 1):
+        plain, plain_solution = construct(replace(recipe, drop=recipe.drop / 2**halvings), name)
         case, unearthed = _draft(recipe, plain)
         outputs = plain_solution.p_mw + 1j * plain_solution.q_mvar
         with np.errstate(all="ignore"):
@@ -44,7 +44,6 @@ def build(recipe: Recipe, name: str) -> tuple[Case, OperatingPoint]:
         if state is not None and _is_within_band(state):
             case = replace(case, dg=drooping_units(recipe, case, state))
             return case, _solution(case, recipe, state)
-        recipe = replace(recipe, drop=recipe.drop / 2)
     return construct(recipe, name)  # the extras themselves are too much for this feeder
 
 

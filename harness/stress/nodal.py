@@ -1,6 +1,7 @@
 """The admittance matrix of a random microgrid, and the currents of its devices.
 
-It states the network for itself, so that a known solution owes nothing to the code of any solver. Voltages are per
+It states the network for itself, so that a known solution owes nothing to the code of any solver. It covers what
+``extras.py`` draws, and so no negative short-circuit voltage, open transformer or shifted YNyn. Voltages are per
 unit of their bus's, and powers of ``base_mva``. In three phases each conductor counts three times its real power.
 """
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from ...cases.model import PHASE_TURN, Case, Device, Id, ImpedanceLoad, Line, Load, Sgen, Shunt, Trafo
 from ...cases.topology import conductors
+from ...cases.vector_groups import connections
 
 POSITIVE_SEQUENCE = np.array([PHASE_TURN[phase] for phase in "abc"])
 
@@ -93,26 +95,35 @@ class Nodal:
 
     def _t_circuit(self, trafo: Trafo) -> np.ndarray:
         """The admittance matrix of the high and the low side, with the ratio and without the shift."""
-        half = 2 / self._leakage(trafo.vk_percent, trafo.vkr_percent)
+        half = _leakage(trafo.vk_percent, trafo.vkr_percent, self.w) / 2
         iron = trafo.pfe_kw / 1000 / trafo.sn_mva
         magnetising = complex(iron, -math.sqrt(max((trafo.i0_percent / 100) ** 2 - iron**2, 0)) / self.w)
-        through = half**2 / (2 * half + magnetising)
-        return self._on_the_buses_bases(trafo, np.array([[half - through, -through], [-through, half - through]]))
+        return self._on_the_buses_bases(trafo, _t_matrix(half, half, magnetising))
 
     def _zero_sequence(self, trafo: Trafo) -> np.ndarray:
-        """The same for the zero sequence, which has no magnetising branch here."""
-        y = 1 / self._leakage(trafo.vk0_percent or trafo.vk_percent, trafo.vkr0_percent or trafo.vkr_percent)
-        matrix = np.zeros((2, 2), dtype=complex)
-        if trafo.vector_group == "YNyn":
-            matrix[:] = [[y, -y], [-y, y]]
-        elif trafo.vector_group == "YNd":
-            matrix[0, 0] = y
-        elif trafo.vector_group in ("Dyn", "Yzn", "Dzn"):
-            matrix[1, 1] = y
-        return self._on_the_buses_bases(trafo, matrix)
+        """The same for the zero sequence. A delta shorts its side of the T, and an unearthed star leaves it open."""
+        assert trafo.vector_group is not None
+        sides = connections(trafo.vector_group)
+        zero = trafo.zero_sequence()
+        leakage = _leakage(zero.vk_percent, zero.vkr_percent, self.w)
+        core = 0j
+        if trafo.mag0_percent is not None:
+            size = zero.vk_percent / 100 * trafo.mag0_percent / 100
+            core = math.hypot(trafo.mag0_rx, 1) / (size * complex(trafo.mag0_rx, self.w))
+        z_hv = leakage * trafo.si0_hv_partial
+        z_lv = leakage - z_hv
 
-    def _leakage(self, vk_percent: float, vkr_percent: float) -> complex:
-        return complex(vkr_percent, self.w * math.sqrt(vk_percent**2 - vkr_percent**2)) / 100
+        matrix = np.zeros((2, 2), dtype=complex)
+        if sides.lv == "zn":
+            matrix[1, 1] = 1 / leakage
+        elif sides == ("yn", "y"):
+            matrix[0, 0] = core / (1 + core * z_hv)
+        elif sides == ("y", "yn"):
+            matrix[1, 1] = core / (1 + core * z_lv)
+        else:
+            is_earthed = np.array([side == "yn" for side in sides])
+            matrix = _t_matrix(z_hv, z_lv, core) * np.outer(is_earthed, is_earthed)
+        return self._on_the_buses_bases(trafo, matrix)
 
     def _on_the_buses_bases(self, trafo: Trafo, matrix: np.ndarray) -> np.ndarray:
         """From per unit of the transformer's own power and tapped voltages."""
@@ -120,6 +131,16 @@ class Nodal:
         vn_kv = self.case.vn_kv
         ratios = np.diag([vn_kv[trafo.hv_bus] / windings.hv_kv, vn_kv[trafo.lv_bus] / windings.lv_kv])
         return ratios @ matrix @ ratios * trafo.sn_mva * trafo.parallel / self.case.base_mva
+
+
+def _leakage(vk_percent: float, vkr_percent: float, w: float) -> complex:
+    return complex(vkr_percent, w * math.sqrt(vk_percent**2 - vkr_percent**2)) / 100
+
+
+def _t_matrix(z_hv: complex, z_lv: complex, y_middle: complex) -> np.ndarray:
+    """The admittance matrix of the two ends of a T."""
+    arms = np.array([1 / z_hv, 1 / z_lv])
+    return np.diag(arms) - np.outer(arms, arms) / (arms.sum() + y_middle)
 
 
 @dataclass(frozen=True)
