@@ -24,7 +24,7 @@ REPORT_NAMES = {
     "conform": ReportNames(tables="conformance conformance-failures conformance-checks"),
     "audit": ReportNames(tables=f"{_AUDIT} kreishan-2022-table-[467]* kumar-2022-table-6"),
     "stress": ReportNames(
-        tables="stress stress-breakdown",
+        tables="stress stress-breakdown stress-features",
         figures="by-* outcomes",
         others="minimal.toml minimal-[0-9]*-*.toml",
     ),

@@ -11,7 +11,6 @@ from pydantic import BaseModel, NonNegativeFloat, PositiveFloat, ValidationError
 from ...cases.errors import InputError, check_format
 from ...cases.model import VoltageModel
 from ...cases.readers.files import read_json
-from ...reports.files import replace_files
 from ...reports.schema import Change, ChangeKind, JudgedAnswer, Verdict
 
 FORMAT = 1
@@ -117,17 +116,16 @@ def baseline_of(answers: Iterable[JudgedAnswer], tolerances: Mapping[str, float]
     return Baseline(tolerances, entries)
 
 
-def save_baseline(
-    answers: Iterable[JudgedAnswer], tolerances: Mapping[str, float], path: str | os.PathLike[str]
-) -> Baseline:
-    """Write a run's answers to a file. Only a baseline is overwritten, and its reasons are kept where they apply."""
-    path = Path(path)
+def baseline_for(answers: Iterable[JudgedAnswer], tolerances: Mapping[str, float], path: Path) -> Baseline:
+    """A run's answers as the baseline to write to ``path``. The reasons of one that is there are kept where they apply.
+
+    Raises:
+        InputError: The file that is there is no baseline, and so must not be replaced.
+    """
     old = None
     if path.exists() and path.stat().st_size > 0:
         old = load_baseline(path)
-    new = baseline_of(answers, tolerances, old)
-    replace_files({path: new.to_json()})
-    return new
+    return baseline_of(answers, tolerances, old)
 
 
 def changes(old: Baseline, new: Baseline, seeded: Iterable[str] = ()) -> list[Change]:

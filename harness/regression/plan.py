@@ -109,8 +109,10 @@ def _voltage_model_variants(case: Case, specs: Sequence[SolverSpec]) -> list[Cas
 
 
 def _batches(plan: Plan, references: Mapping[str, CertifiedReference]) -> Iterator[Batch]:
-    size = max(SMALLEST_BATCH, math.ceil(len(plan.cases) * len(plan.specs) / BATCHES))
     for spec in plan.specs:
+        size = max(SMALLEST_BATCH, math.ceil(len(plan.cases) * len(plan.specs) / BATCHES))
+        if spec.starts_once:  # each batch costs it a slow start
+            size = len(plan.cases)
         for start in range(0, len(plan.cases), size):
             cases = plan.cases[start : start + size]
             needed = {case.with_model(spec.model).fingerprint for case in cases}

@@ -8,14 +8,16 @@ from typing import cast
 
 from ...cases.builtin import is_built_in
 from ...cases.errors import listing
+from ...cases.readers.files import recording_reads
 from ...references.tables import load_table
+from ...reports.files import replace_files
 from ...reports.schema import Cell, Change, JudgedAnswer, RunResults, SolverRecord
 from ..audit.tables import Audited, findings_section
 from ..comparison.rows import DEFAULT, Tolerances
 from ..document import Section, document
 from ..execution.solver_spec import TIMEOUT, SolverSpec
 from ..execution.workers import Progress, Workers, no_progress
-from .baseline import EXPECTABLE, FAILING, Baseline, baseline_of, changes, is_same_file, load_baseline, save_baseline
+from .baseline import EXPECTABLE, FAILING, Baseline, baseline_for, baseline_of, changes, is_same_file, load_baseline
 from .case_summary import case_summary
 from .coverage import not_covered
 from .inputs import Cases, Solvers, load_inputs
@@ -67,55 +69,67 @@ def validate(
 
     Raises:
         InputError: For a case, solver, table or baseline that cannot be used, with every problem found.
+        OSError: The baseline cannot be written. The run is not lost: the error's ``results`` hold it.
     """
-    loaded_cases, specs = load_inputs(cases, solvers, timeout)
-    given_baseline = None
-    baseline_name = None
-    if baseline is not None:
-        given_baseline = load_baseline(baseline)
-        baseline_name = Path(baseline).name
-
-    plan = make_plan(specs, loaded_cases, [load_table(table) for table in tables], tolerances, timeout, seeds)
+    with recording_reads() as inputs:
+        loaded_cases, specs = load_inputs(cases, solvers, timeout)
+        given = None if baseline is None else load_baseline(baseline)
+        loaded_tables = [load_table(table) for table in tables]
+    plan = make_plan(specs, loaded_cases, loaded_tables, tolerances, timeout, seeds)
     solved = solve_plan(plan, Workers(jobs, scheduler), progress)
 
-    expected = given_baseline
-    if expected is None and write_baseline is not None:
-        expected = save_baseline(solved.answers, asdict(tolerances), write_baseline)
+    to_write = None
+    if write_baseline is not None:
+        to_write = baseline_for(solved.answers, asdict(tolerances), Path(write_baseline))
+    expected = given or to_write
     if expected is None and solvers is None:
         expected = load_baseline("built-in")
-    differences = _differences(plan, solved, given_baseline)
-    new_cases = _new_cases(plan, given_baseline)
+    results = _results(plan, solved, given, expected)
+    if baseline is not None:
+        results["baseline"] = Path(baseline).name
+    if results["ok"] and solvers is not None:
+        results["headline"] += _unchecked_solvers(specs, results["cells"])
+    if to_write is not None and write_baseline is not None:
+        _write_baseline(to_write, Path(write_baseline), baseline, results)
+    return Validation(results, tuple(inputs))
+
+
+def _results(plan: Plan, solved: Solved, given: Baseline | None, expected: Baseline | None) -> RunResults:
+    """The run, compared with the ``given`` baseline. The failures that ``expected`` lists do not fail it."""
+    differences = _differences(plan, solved, given)
+    new_cases = _new_cases(plan, given)
     cells = _cells(plan, solved, expected, differences, new_cases)
     repeats = [answer for answer in solved.repeats if not _is_excused(answer, new_cases)]
-
     summary = outcome(cells, differences, repeats)
-    headline = summary.headline
-    if summary.ok and solvers is not None:
-        headline += _unchecked_solvers(specs, cells)
-    if given_baseline is not None:
-        headline += _unrecorded_models(specs, given_baseline)
-    if baseline is not None and write_baseline is not None:
-        if summary.ok or not is_same_file(baseline, write_baseline):
-            save_baseline(solved.answers, asdict(tolerances), write_baseline)
-        else:  # the next run would be green, with nothing mended
-            headline += f" {baseline_name} is left as it was; to accept this run, give --write-baseline alone."
-
+    summaries = []
+    for variants in plan.variants.values():
+        summaries.append(case_summary(variants, solved.references, plan.published_columns, plan.tolerances))
     results = document(
         "run",
         TITLE,
         summary.ok,
-        headline,
+        summary.headline + _unrecorded_models(plan.specs, given),
         _sections(plan, solved),
-        tolerances=asdict(tolerances),
-        solvers=[_solver_record(spec, plan, cells) for spec in specs],
-        cases=[
-            case_summary(own, solved.references, plan.published_columns, tolerances) for own in plan.variants.values()
-        ],
+        tolerances=asdict(plan.tolerances),
+        solvers=[_solver_record(spec, plan, cells) for spec in plan.specs],
+        cases=summaries,
         cells=cells,
-        baseline=baseline_name,
+        baseline=None,
         changes=differences,
     )
-    return Validation(cast(RunResults, results))
+    return cast(RunResults, results)
+
+
+def _write_baseline(new: Baseline, path: Path, compared_with: PathLike | None, results: RunResults) -> None:
+    """A failing run does not replace the baseline that it failed: the next would be green, with nothing mended."""
+    if not results["ok"] and compared_with is not None and is_same_file(compared_with, path):
+        results["headline"] += f" {path.name} is left as it was; to accept this run, give --write-baseline alone."
+        return
+    try:
+        replace_files({path: new.to_json()})
+    except OSError as error:
+        error.results = results  # pyright: ignore[reportAttributeAccessIssue]
+        raise
 
 
 def _differences(plan: Plan, solved: Solved, baseline: Baseline | None) -> list[Change]:
@@ -167,8 +181,10 @@ def _unchecked_solvers(specs: Sequence[SolverSpec], cells: Sequence[Cell]) -> st
     return f" No answer of {listing(unchecked)} was checked."
 
 
-def _unrecorded_models(specs: Sequence[SolverSpec], baseline: Baseline) -> str:
+def _unrecorded_models(specs: Sequence[SolverSpec], baseline: Baseline | None) -> str:
     """A baseline of release 1 cannot show whether a solver has declared its voltage model since."""
+    if baseline is None:
+        return ""
     unrecorded = {entry.solver for entry in baseline.entries.values() if entry.model is None}
     names = [spec.name for spec in specs if spec.model == "shared" and spec.name in unrecorded]
     if not names:

@@ -117,8 +117,10 @@ def _run_trials(
 
 
 def _batches(campaigns: list[Campaign], count: int, done: Counter[str]) -> Iterator[_Batch]:
-    size = min(max(count // BATCHES, SMALLEST_BATCH), LARGEST_BATCH)
     for campaign in campaigns:
+        size = min(max(count // BATCHES, SMALLEST_BATCH), LARGEST_BATCH)
+        if campaign.spec.starts_once:  # each batch costs it a slow start
+            size = LARGEST_BATCH
         for start in range(done[campaign.spec.name], count, size):
             yield _Batch(campaign, range(start, min(start + size, count)))
 
