@@ -7,14 +7,15 @@ from typing import Literal, get_args, get_origin, get_type_hints
 
 from annotated_types import Ge, Gt
 
-from droopcheck.cases.model import TABLES
+from droopcheck.cases.model import DYNAMICS_COLUMNS, TABLES, ZERO_SEQUENCE_COLUMNS
 
 # A column that is named in none of these must bear on the solution, and some built-in case must show that it does.
 RATINGS = {"line.max_i_ka", "trafo.tap_min", "trafo.tap_max"}
-DYNAMICS = set()
+DYNAMICS = {f"dg.{name}" for name in DYNAMICS_COLUMNS}
 ONLY_IN_THREE_PHASES = {"phases", "connection", "r0_ohm", "x0_ohm", "c0_nf"}
 ONLY_IN_THREE_PHASES |= {"r_matrix_ohm", "x_matrix_ohm", "c_matrix_nf"}
-ONLY_WHEN_BALANCED = {"line.g_us", "line.open_end", "trafo"}
+ONLY_IN_THREE_PHASES |= {"lv_phases", "vector_group", *ZERO_SEQUENCE_COLUMNS}
+ONLY_WHEN_BALANCED = {"line.g_us", "line.open_end", "trafo.open_end"}
 
 # A column's sibling has the same name but for one of these pairs of words.
 SIBLING_WORDS = [
@@ -29,6 +30,7 @@ SIBLING_WORDS = [
     ("r0", "x0"),
     ("rv", "xv"),
     ("vn_hv", "vn_lv"),
+    ("vk0", "vkr0"),
     ("min", "max"),
     ("step_percent", "step_degree"),
 ]
@@ -50,10 +52,16 @@ class Column:
     def has_default(self):
         return self.default is not MISSING
 
+    @property
+    def is_phases(self):
+        return "abc" in self.choices
+
     def unusual_values(self):
         """The kinds of value that mark a row as unusual, each with a test for it."""
         if self.name == "phases":
             return {"one phase": lambda value: len(value) == 1, "two phases": lambda value: len(value) == 2}
+        if self.is_phases:
+            return {"given": lambda value: value is not None}
         if self.choices:
             others = [choice for choice in self.choices if choice != self.default]
             return {repr(choice): lambda value, choice=choice: value == choice for choice in others}

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from droopcheck.cases.model import TABLES, Case, Dg
-from droopcheck.cases.topology import closed_branches, fused, groups
+from droopcheck.cases.topology import closed_branches, groups
 from droopcheck.solvers.methods.newton import newton
 
 from .columns import bearing_columns, siblings
@@ -25,6 +25,7 @@ OTHER_SIDE = {"hv": "lv", "lv": "hv", "from": "to", "to": "from"}
 HARMLESS = {
     "trafo.tap_changer_type: 'Symmetrical' is ignored": "the model treats it as 'Ratio', as pandapower does",
     "trafo.tap_side: 'hv' is ignored": "with no side given, the tap is on the high side",
+    "trafo.vector_group: 'YNyn' is ignored": "that is what a solver with no vector groups solves",
     "trafo.i0_percent: its sign is flipped": "only its square is used",
 }
 
@@ -60,7 +61,7 @@ def mutants(phases):
         for column in columns:
             found += _column_mutants(column, columns)
         if columns and table != "bus":
-            found += _row_mutants(table, columns, phases)
+            found += _row_mutants(table, columns)
     found += _limit_mutants(phases)
     return [mutant for mutant in found if mutant.name not in HARMLESS]
 
@@ -72,7 +73,7 @@ def wrong_answer(mutant, case):
         return None
     try:
         point = newton(mutated, max_iterations=MOST_ITERATIONS)
-    except (ArithmeticError, LookupError, ValueError):  # such as the root of a negative number, or an absent phase
+    except (ArithmeticError, AssertionError, LookupError, ValueError):  # the mutated case makes no sense
         return None
     if not point.converged:
         return None
@@ -93,7 +94,7 @@ def _column_mutants(column, columns):
         return Mutant(kind, column.table, column.name, description, partial(_with_values, column, value_for))
 
     yield mutant("first-row", "is taken from the first row", partial(_from_first_row, column))
-    if column.choices and column.name != "phases":
+    if column.choices and not column.is_phases:
         for choice in column.choices:
             if choice != column.default:
                 yield mutant("ignored", f"{choice!r} is ignored", partial(_without_choice, column, choice))
@@ -131,11 +132,13 @@ def _without_choice(column, choice, case, row):
     value = getattr(row, column.name)
     if value != choice:
         return value
-    return column.default if column.has_default else next(x for x in column.choices if x != choice)
+    return _stand_in(column, case, row)
 
 
 def _stand_in(column, case, row):
     """What a solver that never reads this column uses in its place."""
+    if column.name == "vector_group":
+        return "YNyn"  # each phase as in a balanced case
     if column.has_default:
         return column.default
     if column.name == "vn_hv_kv":
@@ -202,7 +205,7 @@ def _first_unit_as_reference(case):
 # Bugs that lose whole rows
 
 
-def _row_mutants(table, columns, phases):
+def _row_mutants(table, columns):
     def mutant(kind, description, is_lost):
         return Mutant(kind, table, "", description, partial(_without_rows, table, is_lost))
 
@@ -217,7 +220,7 @@ def _row_mutants(table, columns, phases):
         yield mutant("dropped", "rows at a unit's bus are dropped", _is_at_a_unit)
     if table in ("line", "trafo"):
         yield mutant("dropped", "rows that lead towards the first bus are dropped", _leads_backwards)
-    if table in ("line", "load", "dg") and phases == 1:
+    if table in ("line", "load", "dg"):
         yield mutant("dropped", "rows at the far end of a closed switch are dropped", _is_beyond_a_switch)
     for column in columns:
         for description, is_unusual in column.unusual_values().items():
@@ -283,7 +286,7 @@ def _leads_backwards(case, row):
 
 def _is_beyond_a_switch(case, row):
     """Whether a bus of the row shares its node with an earlier bus, and so has no node of its own."""
-    node = fused(case)
+    node = groups(case.vn_kv, [line.ends for line in case.line if line.is_switch and not line.open_end])
     first_at_node = {}
     for bus in case.vn_kv:
         first_at_node.setdefault(node[bus], bus)
