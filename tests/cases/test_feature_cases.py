@@ -39,6 +39,18 @@ ABOUT = {
     "limits-resistive": "limits resistive-law",
     "limits-complex": "limits complex-law",
     "limits-zero-gains": "limits zero-gains",
+    "virtual-impedance": "virtual-impedance",
+    "sense-bus": "sense-bus",
+    "3ph-switches": "three-phase-switches",
+    "3ph-phase-order": "phase-order",
+    "3ph-three-wire-units": "three-wire-units",
+    "3ph-transformers": "transformers three-phase-transformers",
+    "3ph-zero-sequence": "transformers three-phase-transformers",
+    "3ph-unearthed-windings": "transformers three-phase-transformers",
+    "3ph-parallel-transformers": "meshed transformers three-phase-transformers",
+    "3ph-regulators": "transformers single-phase-transformers",
+    "3ph-unearthed": "transformers three-phase-transformers unearthed",
+    "3ph-open-delta": "transformers single-phase-transformers three-wire-units unearthed",
     "3ph-bus-types": "zero-gains infinite-gains",
 }
 
