@@ -1,6 +1,6 @@
 """From a row as written, in any of the accepted units, to a row of the model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
 from typing import Any
@@ -37,6 +37,7 @@ class Row:
     place: str
     cells: Mapping[str, Any]
     table: Table | None = None
+    faults: Sequence[str] = ()  # in a network file's own terms; told only if the row is used
 
 
 @dataclass
@@ -48,10 +49,10 @@ class Network:
     tables: dict[str, list[Row]] = field(default_factory=lambda: {table: [] for table in TABLES})
     notes: list[str] = field(default_factory=list)
 
-    def add(self, table: str, place: str, /, **cells: Any) -> None:
+    def add(self, table: str, place: str, /, faults: Sequence[str] = (), **cells: Any) -> None:
         """Add a row to a table. ``place`` names it in messages, and cells that are None are left out."""
         given = {key: value for key, value in cells.items() if value is not None}
-        self.tables[table].append(Row(place, given))
+        self.tables[table].append(Row(place, given, faults=faults))
 
 
 def is_per_phase(row: Row) -> bool:
@@ -138,7 +139,7 @@ def build(table: str, row: Row, cells: dict[str, Any], bases: Bases, problems: l
         if value is not None and column in _columns(table):  # others, such as in_service, only steer the reading
             values[column] = value if key == column else to_model_unit(key, column, cells, bases)
 
-    faults = [*_missing_columns(table, row, key_of), *_matrix_faults(key_of), *_gain_faults(cells)]
+    faults = [*row.faults, *_missing_columns(table, row, key_of), *_matrix_faults(key_of), *_gain_faults(cells)]
     if table == "dg":
         faults += _rating_faults(cells)
     problems += [f"{row.place}{fault}" for fault in faults]

@@ -2,8 +2,10 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 from ...errors import listing
+from ...rules import FURTHEST_RATING
 from ..rows import Network
 from .tables import ISOLATED, PV, REFERENCE, BranchRow, BusRow, GenRow, read_tables
 
@@ -44,10 +46,14 @@ def read(path: Path, f_hz: float | None, vn_kv: float | None) -> Network:
     for number, branch in enumerate(case.branch, 1):
         place = f"{path}: branch row {number}"
         in_service = branch.status > 0 and ISOLATED not in (bus_types[branch.from_bus], bus_types[branch.to_bus])
-        if _is_line(branch, kv):
-            _add_line(network, place, number, branch, kv[branch.from_bus], in_service)
+        is_line = _is_line(branch, kv)
+        faults = _branch_faults(branch, is_line)
+        if faults:  # sound values stand in, so that the fault is not told again in the model's terms
+            branch = branch._replace(r=0.0, x=1.0, b=0.0, tap=1.0)
+        if is_line:
+            _add_line(network, place, number, branch, kv[branch.from_bus], in_service, faults)
         else:
-            _add_transformer(network, place, number, branch, kv, in_service)
+            _add_transformer(network, place, number, branch, kv, in_service, faults)
     return network
 
 
@@ -65,11 +71,15 @@ def _add_generators(network: Network, gens: list[GenRow], bus_types: dict[float,
     set_points = {gen.bus: gen.vg for gen in gens if gen.status > 0}  # in runpf the last on a bus decides
     for number, gen in enumerate(gens, 1):
         place = f"{path}: gen row {number}"
-        cells = {"id": f"gen {number}", "bus": gen.bus, "in_service": gen.status > 0}
+        cells: dict[str, Any] = {"id": f"gen {number}", "bus": gen.bus, "in_service": gen.status > 0}
         bus_type = bus_types[gen.bus]
         if bus_type == PV and gen.status > 0 and gen.bus not in held_buses:
             held_buses.add(gen.bus)
-            network.add("dg", place, **cells, mp_pu=math.inf, nq_pu=0.0, p0_mw=gen.pg, v0_pu=set_points[gen.bus])
+            v0_pu = set_points[gen.bus]
+            if v0_pu <= 0:
+                cells["faults"] = [f", column 6: the set point Vg of its bus must be positive, not {v0_pu:g}"]
+                v0_pu = 1.0
+            network.add("dg", place, **cells, mp_pu=math.inf, nq_pu=0.0, p0_mw=gen.pg, v0_pu=v0_pu)
         elif bus_type == PV:
             network.add("sgen", place, **cells, p_mw=gen.pg, q_mvar=0.0)
         elif bus_type != REFERENCE:
@@ -88,7 +98,22 @@ def _is_line(branch: BranchRow, kv: dict[float, float]) -> bool:
     return branch.ratio == 1 and branch.shift == 0 and is_one_level and branch.b >= 0
 
 
-def _add_line(network: Network, place: str, number: int, branch: BranchRow, kv: float, in_service: bool) -> None:
+def _branch_faults(branch: BranchRow, is_line: bool) -> list[str]:
+    """What the model cannot take, with the file's own columns and values."""
+    faults = []
+    if branch.r < 0:
+        faults.append(f", column 3: a negative resistance r is not modelled, and this is {branch.r:g}")
+    if not is_line and branch.r == 0 and branch.x == 0:
+        faults.append(", columns 3 and 4: r and x are both 0, which only a plain line may have")
+    if not 1 / FURTHEST_RATING < branch.ratio < FURTHEST_RATING:
+        bounds = f"between {1 / FURTHEST_RATING:g} and {FURTHEST_RATING:g}"
+        faults.append(f", column 9: the tap ratio is in per unit, and must be 0 or {bounds}, not {branch.tap:g}")
+    return faults
+
+
+def _add_line(
+    network: Network, place: str, number: int, branch: BranchRow, kv: float, in_service: bool, faults: list[str]
+) -> None:
     z_base = kv**2 / network.base_mva
     max_i_ka = None
     if branch.rate_a > 0:
@@ -96,6 +121,7 @@ def _add_line(network: Network, place: str, number: int, branch: BranchRow, kv: 
     network.add(
         "line",
         place,
+        faults=faults,
         id=number,
         from_bus=branch.from_bus,
         to_bus=branch.to_bus,
@@ -108,13 +134,20 @@ def _add_line(network: Network, place: str, number: int, branch: BranchRow, kv: 
 
 
 def _add_transformer(
-    network: Network, place: str, number: int, branch: BranchRow, kv: dict[float, float], in_service: bool
+    network: Network,
+    place: str,
+    number: int,
+    branch: BranchRow,
+    kv: dict[float, float],
+    in_service: bool,
+    faults: list[str],
 ) -> None:
     """The tap is at the from end whichever side is higher, so "hv" here means "from"."""
     base_mva = network.base_mva
     network.add(
         "trafo",
         place,
+        faults=faults,
         id=number,
         hv_bus=branch.from_bus,
         lv_bus=branch.to_bus,

@@ -141,9 +141,15 @@ def _used_columns(name: str, table: object, path: Path, problems: list[str]) -> 
 
 
 def _numbering_faults(case: MatpowerCase) -> Iterator[str]:
+    first_rows: dict[float, int] = {}
     for number, bus in enumerate(case.bus, 1):
         if bus.bus_type not in (PQ, PV, REFERENCE, ISOLATED):
             yield f"bus row {number}, column 2: the bus type must be 1, 2, 3 or 4, not {bus.bus_type:g}"
+        if bus.base_kv < 0:
+            yield f"bus row {number}, column 10: baseKV must not be negative, not {bus.base_kv:g}"
+        first = first_rows.setdefault(bus.number, number)
+        if first != number:
+            yield f"bus row {number}, column 1: {bus.number:.15g} is already the number of bus row {first}"
     known_buses = {bus.number for bus in case.bus}
     for number, gen in enumerate(case.gen, 1):
         if gen.bus not in known_buses:

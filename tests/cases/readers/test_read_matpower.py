@@ -177,11 +177,38 @@ def test_arithmetic_follows_matlab(text, expected):
         ("mpc.branch(1, 2) = 99;", "branch row 1: unknown bus 99"),
         ("mpc.bus(2, 2) = 7;", "bus row 2, column 2: the bus type must be 1, 2, 3 or 4"),
         ("mpc.branch = [7 12 0.1 0.1];", "it needs a branch table of at least 11 columns"),
+        ("mpc.bus(2, 10) = -11;", "bus row 2, column 10: baseKV must not be negative, not -11"),
+        ("mpc.bus(4, 1) = 12;", "bus row 4, column 1: 12 is already the number of bus row 2"),
         ("mpc.baseMVA = 0;", "baseMVA must be one positive number"),
     ],
 )
 def test_what_cannot_be_read_is_refused_by_name(statement, message, document):
     assert message in refusal(document(script() + statement))
+
+
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        (
+            "mpc.branch(1, 3) = -0.001;",
+            "branch row 1, column 3: a negative resistance r is not modelled, and this is -0.001",
+        ),
+        (
+            "mpc.branch(3, 3) = -0.1;",
+            "branch row 3, column 3: a negative resistance r is not modelled, and this is -0.1",
+        ),
+        ("mpc.branch(3, 3:4) = 0;", "branch row 3, columns 3 and 4: r and x are both 0"),
+        ("mpc.branch(3, 9) = 27.5;", "branch row 3, column 9: the tap ratio is in per unit"),
+        ("mpc.gen(2, 6) = 0;", "gen row 2, column 6: the set point Vg of its bus must be positive, not 0"),
+    ],
+)
+def test_a_bad_value_is_told_once_in_the_files_own_terms(statement, message, document):
+    [problem] = refusal(document(script() + statement)).splitlines()
+    assert message in problem
+
+
+def test_a_bad_value_on_a_branch_that_is_switched_off_is_no_error(document):
+    assert len(load_case(document(script() + "mpc.branch(4, 3) = -1;")).line) == 2
 
 
 @pytest.mark.parametrize(
