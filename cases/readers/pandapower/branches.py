@@ -42,7 +42,7 @@ def _open_branch_end(builder: Builder, switch: Element, table: str) -> None:
 
 
 def _join_buses(builder: Builder, switch: Element) -> None:
-    x_ohm = switch.number("z_ohm", 0.0) / math.sqrt(1 + SWITCH_R_OVER_X**2)
+    x_ohm = switch.not_negative("z_ohm", 0.0) / math.sqrt(1 + SWITCH_R_OVER_X**2)
     from_bus = builder.bus(switch)
     to_bus = builder.bus(switch, "element")
     builder.add("line", switch, from_bus=from_bus, to_bus=to_bus, r_ohm=SWITCH_R_OVER_X * x_ohm, x_ohm=x_ohm)
@@ -51,7 +51,7 @@ def _join_buses(builder: Builder, switch: Element) -> None:
 
 
 def add_line(builder: Builder, line: Element) -> None:
-    length_km = line.number("length_km")
+    length_km = line.not_negative("length_km")
     parallel = line.positive("parallel")
     series_km = length_km / parallel
     shunt_km = length_km * parallel
@@ -59,21 +59,26 @@ def add_line(builder: Builder, line: Element) -> None:
     if builder.is_three_phase:
         line.refuse_if(line.number("g0_us_per_km", 0.0), "a zero-sequence conductance")
         lengths_km |= {"r0_ohm": series_km, "x0_ohm": series_km, "c0_nf": shunt_km}
-    cells = {column: line.number(f"{column}_per_km") * km for column, km in lengths_km.items()}
+    cells = {}
+    for column, km in lengths_km.items():
+        read = line.number if column.startswith("x") else line.not_negative  # a series capacitor has a negative X
+        cells[column] = read(f"{column}_per_km") * km
     max_i_ka = line.limit("max_i_ka")
     if 0 < max_i_ka < _NO_RATING_KA:
         cells["max_i_ka"] = max_i_ka * line.positive("df", 1.0) * parallel
     ends = builder.ends(line, "from", "to")
-    builder.add("line", line, **ends, **cells, g_us=line.number("g_us_per_km", 0.0) * shunt_km)
+    builder.add("line", line, **ends, **cells, g_us=line.not_negative("g_us_per_km", 0.0) * shunt_km)
 
 
 def add_impedance(builder: Builder, impedance: Element) -> None:
     """A line, or a transformer if it joins two voltage levels, with a shunt at each end."""
-    r_pu = impedance.number("rft_pu")
+    r_pu = impedance.not_negative("rft_pu")
     x_pu = impedance.number("xft_pu")
     sn_mva = impedance.positive("sn_mva")
     backwards = complex(impedance.number("rtf_pu"), impedance.number("xtf_pu"))
-    impedance.refuse_if(backwards != complex(r_pu, x_pu), "an impedance that differs by direction")
+    impedance.refuse_if(
+        backwards != complex(impedance.number("rft_pu"), x_pu), "an impedance that differs by direction"
+    )
     impedance.refuse_if(builder.is_three_phase, "in three phases, an impedance")
 
     from_bus = builder.bus(impedance, "from_bus")

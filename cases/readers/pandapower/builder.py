@@ -42,7 +42,7 @@ class Builder:
     def add(self, table: str, element: Element, part: str = "", /, **cells: Any) -> None:
         """Add a row. It keeps its index as its id, but one that lands in another table is named as in "ward 3"."""
         row_id = element.index if table == element.table else f"{element.name} {part}".strip()
-        self.network.add(table, element.place, id=row_id, **cells)
+        self.network.add(table, element.place, faults=element.faults, id=row_id, **cells)
 
     def remark(self, text: str, element_name: str) -> None:
         """Add a note. All the elements that share a text are listed in its ``{}``."""

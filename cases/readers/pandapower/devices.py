@@ -6,6 +6,7 @@ from .builder import Builder
 from .element import Element
 
 _DELTA_LEGS = {"a": "ab", "b": "bc", "c": "ca"}  # what each phase's power lies across, in a delta
+_BALANCED = "Taken as balanced and in star, where runpp_3ph leaves out the constant power: {}."
 
 
 def add_load(builder: Builder, load: Element) -> None:
@@ -14,6 +15,8 @@ def add_load(builder: Builder, load: Element) -> None:
         common_share = load.number(f"const_{kind}_percent", 0.0)  # before pandapower 3.1, P and Q had one share
         for column in (f"const_{kind}_p_percent", f"const_{kind}_q_percent"):
             zip_shares[column] = load.number(column, common_share)
+    if any(zip_shares.values()):
+        _note_if_three_phase(builder, "Their ZIP shares apply, which runpp_3ph ignores: {}.", load)
     bus = builder.bus(load)
     power = load.power(load.number("scaling"))
     builder.add("load", load, bus=bus, connection=_connection(builder, load), **power._asdict(), **zip_shares)
@@ -28,6 +31,7 @@ def add_sgen(builder: Builder, sgen: Element) -> None:
 def add_storage(builder: Builder, storage: Element) -> None:
     bus = builder.bus(storage)
     power = storage.power(-storage.number("scaling"))  # positive power charges it
+    _note_if_three_phase(builder, _BALANCED, storage)
     builder.add("sgen", storage, bus=bus, **power._asdict())
 
 
@@ -50,9 +54,20 @@ def add_asymmetric(builder: Builder, device: Element) -> None:
 
 def _connection(builder: Builder, device: Element) -> str | None:
     """Either "delta", or None for the default."""
-    if builder.is_three_phase and device.cells.get("type") == "delta":
-        return "delta"
-    return None
+    if not builder.is_three_phase:
+        return None
+    given = device.cells.get("type")
+    is_delta = str(given).strip().lower() == "delta"
+    if given not in ("wye", "delta"):
+        meant = "delta" if is_delta else "wye"
+        note = f"Read as {meant}, though runpp_3ph leaves out any whose type is not exactly 'wye' or 'delta': {{}}."
+        builder.remark(note, device.name)
+    return "delta" if is_delta else None
+
+
+def _note_if_three_phase(builder: Builder, text: str, element: Element) -> None:
+    if builder.is_three_phase:
+        builder.remark(text, element.name)
 
 
 def add_shunt(builder: Builder, shunt: Element) -> None:
@@ -67,6 +82,7 @@ def add_shunt(builder: Builder, shunt: Element) -> None:
 
 def add_ward(builder: Builder, ward: Element) -> None:
     bus = builder.bus(ward)
+    _note_if_three_phase(builder, _BALANCED, ward)
     builder.add("load", ward, bus=bus, p_mw=ward.number("ps_mw"), q_mvar=ward.number("qs_mvar"))
     builder.add("shunt", ward, bus=bus, p_mw=ward.number("pz_mw"), q_mvar=ward.number("qz_mvar"))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -30,6 +30,8 @@ class Element:
     label: Any
     place: str
     cells: dict[str, Any]
+    columns: frozenset[str] = frozenset()
+    faults: list[str] = field(default_factory=list)  # of values that are read, but that the model cannot take
 
     @property
     def name(self) -> str:
@@ -50,6 +52,16 @@ class Element:
         if value <= 0:
             raise ElementFault(f"it must be positive, not {value:g}", column)
         return value
+
+    def not_negative(self, column: str, default: float | None = None) -> float:
+        """For a value that reaches the model in another unit, so that a message names this column and this value.
+
+        A negative one is added to ``faults``, which are told only if the element turns out to be used.
+        """
+        value = self.number(column, default)
+        if value < 0:
+            self.faults.append(f", column {column}: it must not be negative, not {value:g}")
+        return abs(value)
 
     def limit(self, column: str) -> float:
         """A number that may be infinite, as a blank one is."""

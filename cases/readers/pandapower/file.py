@@ -19,10 +19,11 @@ _BLANK_TEXTS = ("", "None", "nan", "<NA>")  # pandapower casts some columns to t
 
 
 class TableRow(NamedTuple):
-    """A row of a pandapower table, with its index label. Blank cells are left out."""
+    """A row of a pandapower table, with its index label. Blank cells are left out of ``cells``."""
 
     label: Any
     cells: dict[str, Any]
+    columns: frozenset[str]  # all that its table has: to runpp, a blank cell is not always the same as no column
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,13 @@ class NetData:
 
     parameters: dict[str, Any]
     tables: dict[str, list[TableRow]]
+    is_live: bool = False
+
+    @property
+    def is_file_of_version_2(self) -> bool:
+        """Whether pandapower would convert it from that version's format on opening it."""
+        version = self.parameters.get("format_version", self.parameters.get("version"))
+        return not self.is_live and str(version).startswith("2.")
 
 
 def data_of_file(path: Path) -> NetData:
@@ -52,7 +60,7 @@ def data_of_net(net: Mapping[str, Any]) -> NetData:
     Raises:
         InputError: It is no pandapower net.
     """
-    data = NetData({}, {})
+    data = NetData({}, {}, is_live=True)
     for name, value in net.items():
         if not hasattr(value, "columns"):
             data.parameters[name] = value
@@ -74,10 +82,11 @@ def _table_rows(index: Any, columns: Any, data: Any) -> list[TableRow]:
     for key, count in Counter(keys).items():
         if count > 1 and key != "none":  # "none" is the blank header of an unused column
             raise ValueError(f"column {key} stands twice")
+    all_columns = frozenset(keys)
     rows = []
     for label, values in zip(index, data, strict=True):
         cells = {key: value for key, value in zip(keys, values, strict=True) if not _is_blank(value)}
-        rows.append(TableRow(label, cells))
+        rows.append(TableRow(label, cells, all_columns))
     return rows
 
 

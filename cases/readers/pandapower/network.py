@@ -81,7 +81,7 @@ def _network(data: NetData, place: str, is_three_phase: bool) -> Network:
     unmodelled = [table for table in data.tables if table not in ELEMENTS and not _is_inert(table)]
     for table in (*ELEMENTS, *unmodelled):
         for row in data.tables.get(table, []):
-            element = Element(table, row.label, f"{place}: {table} {row.label}", row.cells)
+            element = Element(table, row.label, f"{place}: {table} {row.label}", row.cells, row.columns)
             try:
                 _add_element(builder, element)
             except ValueError as fault:

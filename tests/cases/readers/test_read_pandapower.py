@@ -80,6 +80,10 @@ PITFALLS = {
     "a cross tap": tap(tap_side="lv", tap_step_degree=60),
     "an ideal shifter": tap(tap_changer_type="Ideal"),
     "a tap of no type": tap(tap_changer_type=None),
+    "a tap of no type beside the old flag": tap(tap_changer_type=None, tap_phase_shifter=False),
+    "a tap whose type runpp does not know": tap(tap_changer_type="ratio"),
+    "a tap whose side runpp does not know": tap(tap_side="HV"),
+    "a negative no-load current": setting("trafo", 8, pfe_kw=1, i0_percent=-0.9),
     "a tap with no neutral": tap(tap_neutral=np.nan),
     "a capacitor with steps": lambda net: pp.create_shunt(net, 7, -0.2, 0.01, vn_kv=22, step=2, max_step=3),
     "an sgen": lambda net: pp.create_sgen(net, 3, 0.1, -0.03, scaling=0.5),
@@ -105,6 +109,11 @@ REFUSED = {
     "option trafo_model = 'pi' is not modelled": lambda net: pp.set_user_pf_options(net, trafo_model="pi"),
     "option enforce_q_lims = True is not modelled": lambda net: pp.set_user_pf_options(net, enforce_q_lims=True),
     "load 4, column p_mw: it is blank or NaN": setting("load", 4, p_mw=np.nan),
+    "line 5, column r_ohm_per_km: it must not be negative, not -0.4": setting("line", 5, r_ohm_per_km=-0.4),
+    "line 5, column c_nf_per_km: it must not be negative, not -3": setting("line", 5, c_nf_per_km=-3.0),
+    "line 5, column length_km: it must not be negative, not -2": setting("line", 5, length_km=-2.0),
+    "switch 0, column z_ohm: it must not be negative": lambda net: pp.create_switch(net, 7, 42, "b", z_ohm=-1),
+    "impedance 0, column rft_pu: it must not be negative": lambda net: pp.create_impedance(net, 7, 42, -0.1, 0.1, 1),
     "load 4, column scaling: it is blank or NaN": setting("load", 4, scaling=np.nan),
     "load 4, column bus: unknown bus 99": setting("load", 4, bus=99),
     "switch 0: there is no line 5 with an end at bus 42": lambda net: (
@@ -132,6 +141,15 @@ def test_a_file_that_an_earlier_pandapower_saved_gives_what_runpp_gives(name):
     net = pp.from_json(str(path))
     net.ext_grid = net.ext_grid.iloc[:1]  # what any other grid fed is then stranded
     assert_as_runpp(net, path)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")
+@pytest.mark.parametrize("name", ["case118", "case300", "case1888rte", "GBreducednetwork"])
+def test_a_net_converted_from_matpower_gives_what_runpp_gives(name):
+    net = getattr(pn, name)()
+    assert (net.trafo.i0_percent < 0).any()
+    assert_as_runpp(net)
 
 
 @pytest.mark.parametrize("name", PITFALLS)
@@ -182,9 +200,19 @@ def test_what_is_left_out_is_reported_and_keeps_its_id():
     )
 
 
-def test_a_unit_in_a_stranded_part_is_an_error():
-    setting("trafo", 8, in_service=False)(net := small_net())
-    assert "stranded bus 3" in refusal({"network": net, "dg": [UNIT | {"bus": 10}, UNIT | {"bus": 3}]})
+def test_a_negative_resistance_in_a_stranded_part_is_no_error():
+    net = small_net()
+    pp.create_line_from_parameters(net, spur(net), spur(net), **CABLE | {"r_ohm_per_km": -0.4})
+    assert len(load_case(on_grid(net)).line) == 2
+
+
+def test_units_in_two_islands_are_refused_and_each_island_can_be_solved():
+    net = small_net()
+    setting("trafo", 8, in_service=False)(net)
+    message = refusal({"network": net, "dg": [UNIT | {"bus": 10}, UNIT | {"bus": 3}]})
+    assert "2 separate islands" in message
+    assert "solve each as a case of its own" in message
+    assert [bus.id for bus in load_case({"network": net, "dg": [UNIT | {"bus": 3}]}).bus] == [3]
 
 
 def test_a_gen_stays_when_the_units_of_a_case_are_replaced(tmp_path):
@@ -225,6 +253,17 @@ def test_the_columns_and_the_layout_of_pandapower_2_are_read(tmp_path):
     net.load = net.load.drop(columns="const_z_q_percent").rename(columns={"const_z_p_percent": "const_z_percent"})
     path = edited_json(net, tmp_path / "net.json", lambda data: data["line"].update(_object=net.line.to_json()))
     assert load_case(on_grid(path)).fingerprint == expected.fingerprint
+
+
+@pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")
+@pytest.mark.parametrize("old_columns", [{}, {"tap_phase_shifter": False}], ids=["no flag", "the flag"])
+def test_the_tap_in_a_file_of_pandapower_2_is_as_after_opening_it(old_columns, tmp_path):
+    net = small_net()
+    tap()(net)
+    net.trafo = net.trafo.drop(columns="tap_changer_type").assign(**old_columns)
+    version = {"version": "2.14.0", "format_version": "2.14.0"}
+    path = edited_json(net, tmp_path / "net.json", lambda data: data.update(version))
+    assert assert_as_runpp(pp.from_json(str(path)), path).trafo[0].tap_pos == 3
 
 
 @pytest.fixture(scope="module")
