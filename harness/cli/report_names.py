@@ -19,7 +19,7 @@ _CASE_FIGURES = "[0-9][0-9]*-voltage* [0-9][0-9]*-unbalance [0-9][0-9]*-output-e
 _STUDY = "settings confirmation limits"
 
 REPORT_NAMES = {
-    "run": ReportNames(tables=f"verdicts rows changes seeds seed-tests {_AUDIT}", figures=_CASE_FIGURES),
+    "run": ReportNames(tables=f"verdicts rows changes seeds seed-tests time-domain-* {_AUDIT}", figures=_CASE_FIGURES),
     "check": ReportNames(tables="verdicts rows trace-summary"),
     "conform": ReportNames(tables="conformance conformance-failures conformance-checks"),
     "audit": ReportNames(tables=f"{_AUDIT} kreishan-2022-table-[467]* kumar-2022-table-6"),

@@ -6,13 +6,14 @@ from types import SimpleNamespace
 
 import pytest
 
-from droopcheck.cases import InputError, load_case
+from droopcheck.cases import InputError, list_cases, load_case, not_converged
+from droopcheck.cases.builtin import is_added_later
 from droopcheck.harness import Tolerances, parametrize_checks
 from droopcheck.harness.conformance.checks import conform
-from droopcheck.harness.execution.sandbox import Attempt
+from droopcheck.harness.execution.sandbox import Attempt, Sandbox
 from droopcheck.harness.execution.solver_spec import SolverSpec, solver_spec
 from droopcheck.harness.execution.workers import no_progress
-from droopcheck.solvers import solve
+from droopcheck.solvers import solve, solver
 
 pytest_plugins = ["pytester"]
 
@@ -83,6 +84,41 @@ def test_an_answer_that_changes_the_second_time_is_not_repeatable(conform_here):
         return point
 
     assert failed_checks(conform_here(forgetful)) == {"repeatable"}
+
+
+NEWER_CASE = next(name for name in list_cases() if is_added_later(load_case(name)) and name.startswith("feature"))
+
+
+def gives_up_on_newer_cases(case):
+    return not_converged("too hard") if case.name == NEWER_CASE else solve(case)
+
+
+def wrong_on_newer_cases(case):
+    point = solve(case)
+    return replace(point, vm_pu=point.vm_pu + 0.01) if case.name == NEWER_CASE else point
+
+
+def test_a_newer_built_in_case_fails_an_unchanged_command_only_by_a_wrong_answer(conform_here):
+    cases = ["six-bus", NEWER_CASE]
+    assert conform_here(gives_up_on_newer_cases, cases, are_default_cases=True)["ok"]
+    assert not conform_here(gives_up_on_newer_cases, cases)["ok"]
+    assert not conform_here(wrong_on_newer_cases, cases, are_default_cases=True)["ok"]
+
+
+def test_nor_does_it_turn_an_unchanged_pytest_suite_red(monkeypatch):
+    monkeypatch.setattr(Sandbox, "solve", lambda _, case: Attempt(gives_up_on_newer_cases(case)))
+    mark = parametrize_checks("newton", expected_failures={"*-rebased": "a fixed base"})
+    tests = {test.id: test for test in mark.args[1]}
+    assert tests["six-bus-rebased"].marks[0].kwargs["strict"]
+    assert not tests[f"{NEWER_CASE}-rebased"].marks[0].kwargs["strict"]
+    with pytest.raises(pytest.skip.Exception, match="no-convergence on a newer built-in case"):
+        tests[f"{NEWER_CASE}-accurate"].values[0]()
+
+
+def test_relabelling_follows_a_unit_that_senses_another_bus(conform_here):
+    case = load_case("six-bus")
+    sensing = replace(case, dg=(replace(case.dg[0], sense_bus=1), *case.dg[1:]))
+    assert conform_here(solver(supports="sense-bus")(solve), [sensing])["headline"] == "8 pass."
 
 
 def test_an_expected_failure_must_name_a_test():
