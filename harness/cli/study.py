@@ -1,6 +1,7 @@
 """``droopcheck study``: the papers' planning studies."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from .common import CORES, FigureFormat, Figures, Jobs, Out, Scheduler, Seed, finish, prepare, progress_bar
+from .common import CORES, FigureFormat, Figures, Jobs, Out, Scheduler, Seed, progress_bar
+from .output import files_behind, finish, prepare
 
 if TYPE_CHECKING:
     from ..studies.result import StudyResult
@@ -57,12 +59,13 @@ def dump_load(
     scheduler: Scheduler = None,
 ) -> None:
     """Place and size a dump load, and choose the droop gain (Kreishan and Zobaa, 2022)."""
-    choices = _read_choices(out, None, case, settings, assignments)
+    report = _prepared_report("dump-load", out, figures, case, settings)
+    choices = _read_choices(None, case, settings, assignments)
     from ..studies.dump_load.deterministic import dump_load
 
     models = ("shared", "local") if model is None else (model.value,)
     study = partial(dump_load, choices, models=models, evaluations=evaluations, seed=seed)
-    _run(study, out, figures, jobs, scheduler)
+    _run(study, report, jobs, scheduler)
 
 
 @app.command("stochastic-dump-load")
@@ -85,7 +88,8 @@ def stochastic_dump_load(
     scheduler: Scheduler = None,
 ) -> None:
     """The dump load under uncertain wind and load (Kreishan and Zobaa, 2023)."""
-    choices = _read_choices(out, system, case, settings, assignments)
+    report = _prepared_report("stochastic-dump-load", out, figures, case, settings)
+    choices = _read_choices(system, case, settings, assignments)
     from ..studies.dump_load.stochastic import stochastic_dump_load
 
     study = partial(
@@ -96,7 +100,7 @@ def stochastic_dump_load(
         confirm_all=confirm_all,
         seed=seed,
     )
-    _run(study, out, figures, jobs, scheduler)
+    _run(study, report, jobs, scheduler)
 
 
 @app.command("cost-benefit")
@@ -114,10 +118,11 @@ def cost_benefit(
     figures: Figures = None,
 ) -> None:
     """Hot water from a dump load, against batteries and gas boilers (Kreishan and Zobaa, 2023)."""
-    choices = _read_choices(out, system, case, settings, assignments)
+    report = _prepared_report("cost-benefit", out, figures, case, settings)
+    choices = _read_choices(system, case, settings, assignments)
     from ..studies.dump_load.cost_benefit import cost_benefit
 
-    finish(cost_benefit(choices).document, out, figures)
+    report.finish(cost_benefit(choices))
 
 
 @app.command("dg-siting")
@@ -147,36 +152,60 @@ def dg_siting(
     scheduler: Scheduler = None,
 ) -> None:
     """Choose the units' sites, gains and reference voltages for the least loss (Nguyen and Lis, 2023)."""
-    choices = _read_choices(out, None, case, settings, assignments)
+    report = _prepared_report("dg-siting", out, figures, case, settings)
+    choices = _read_choices(None, case, settings, assignments)
     from ..studies.siting.study import ALGORITHMS, SCENARIOS, Budget, dg_siting
 
     budget = SCENARIOS[scenario].paper_budget if paper_budget else Budget()
     budget = budget._replace(evaluations=evaluations or budget.evaluations, runs=runs or budget.runs)
     algorithms = [algorithm.value] if algorithm else list(ALGORITHMS)
     study = partial(dg_siting, choices, scenario=scenario, algorithms=algorithms, budget=budget, seed=seed)
-    _run(study, out, figures, jobs, scheduler)
+    _run(study, report, jobs, scheduler)
+
+
+@dataclass(frozen=True)
+class _Report:
+    """Where a study's report goes, and the files that it must leave alone."""
+
+    out: Path
+    figures: FigureFormat | None
+    inputs: list[Path]
+
+    def finish(self, result: "StudyResult") -> NoReturn:
+        """Writes the report and the designs, and exits."""
+        finish(result.document, self.out, self.figures, result.files, inputs=self.inputs)
+
+
+def _prepared_report(
+    study: str, out: Path, figures: FigureFormat | None, case: str | None, settings: Path | None
+) -> _Report:
+    """Checks ``--out`` before any work is done."""
+    inputs = []
+    if case:
+        inputs += files_behind([case])
+    if settings:
+        inputs.append(settings)
+    prepare(out, f"study {study}", inputs=inputs, figures=figures)
+    return _Report(out, figures, inputs)
 
 
 def _read_choices(
-    out: Path, system: System | None, case: str | None, settings: Path | None, assignments: list[str] | None
+    system: System | None, case: str | None, settings: Path | None, assignments: list[str] | None
 ) -> "Choices":
-    """Checks ``--out`` before any work is done, and gathers the options that all studies share."""
-    from ...cases.errors import InputError
+    """Gathers the options that all studies share."""
     from ..studies.settings import Choices, given_settings
 
-    prepare(out)
-    if case and Path(case).match("design*.toml") and Path(case).resolve().parent == out.resolve():
-        raise InputError(f"{case}: a new report in {out} would replace or remove this file; choose another --out")
-    return Choices(system.value if system else None, case, given_settings(settings, assignments or ()))
+    system_name = None
+    if system:
+        system_name = system.value
+    return Choices(system_name, case, given_settings(settings, assignments or ()))
 
 
-def _run(
-    study: "Callable[[Runner], StudyResult]", out: Path, figures: FigureFormat | None, jobs: int, scheduler: str | None
-) -> NoReturn:
+def _run(study: "Callable[[Runner], StudyResult]", report: _Report, jobs: int, scheduler: str | None) -> NoReturn:
     """Runs a study on the workers, writes its report and designs, and exits."""
     from ..execution.workers import Workers
     from ..studies.runner import Runner
 
     with progress_bar("Evaluating candidates") as progress, Workers(jobs, scheduler).open() as spread:
         result = study(Runner(spread, progress))
-    finish(result.document, out, figures, result.files)
+    report.finish(result)

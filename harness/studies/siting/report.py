@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ....cases.features import features
 from ....cases.model import Id
-from ....cases.topology import features
 from ....references.tables import printed_figures
 from ....solvers.optimisers.problem import Outcome
 from ...comparison.measures import node_voltages, stability_index
