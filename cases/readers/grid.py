@@ -19,6 +19,10 @@ from .workbook import cell_text, read_workbook
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 DELIMITERS = ",;\t|"
 SPACES = " "  # as a delimiter: any run of spaces and tabs
+# Spaces that part no cells: before the unit in "V (pu)", and within "0.96 + 0.01i" or "0.96 ∠ 0.4".
+_WITHIN_A_CELL = re.compile(
+    r"(?<=[^\W\d]|\|) [(\[][^\W\d][\w./, -]{0,15}[)\]]|(?<=\d) [+-] (?=[ij]?[\d.]+(e[+-]?\d+)?[ij]|[ij]\d)| ?∠ ?"
+)
 
 
 @dataclass(frozen=True)
@@ -130,12 +134,15 @@ def _find_delimiter(text: str, is_known: IsKnown) -> str:
     """The delimiter that gives the header with the most known keys."""
     head = "\n".join(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN])
     known_keys = {}
+    numbers = {}
     for delimiter in DELIMITERS + SPACES:
         rows = with_units_joined(list(_split(head, delimiter, strict=False)), is_known)
         known_keys[delimiter] = find_header(rows, is_known).known_keys
-    best = max(DELIMITERS, key=lambda delimiter: (known_keys[delimiter], delimiter in head))
+        numbers[delimiter] = sum(count_numbers(row.cells) for row in rows)
+    # With one name to a row, as in a transposed table, only the numbers tell the delimiters apart.
+    best = max(DELIMITERS, key=lambda delimiter: (known_keys[delimiter], numbers[delimiter], delimiter in head))
     # Spaces are the last resort, because headers such as "Bus No" hold them too.
-    if known_keys[best] < 2 and known_keys[SPACES] > known_keys[best]:
+    if known_keys[best] < 2 and (known_keys[SPACES], numbers[SPACES]) > (known_keys[best], numbers[best]):
         return SPACES
     return best
 
@@ -154,7 +161,7 @@ def _delimiter_for_width(head: str, width: int) -> str:
 
 def _split(text: str, delimiter: str, strict: bool) -> Iterator[GridRow]:
     if delimiter == SPACES:
-        text = text.replace("\t", " ")
+        text = _WITHIN_A_CELL.sub(lambda part: "\xa0".join(part[0].split(" ")), text.replace("\t", " "))
     elif strict:
         # Padding after a closing quote is harmless, but strict parsing (which finds unclosed quotes) rejects it.
         text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)

@@ -61,9 +61,22 @@ def make_table(grid: Grid, is_known: IsKnown) -> Table | None:
     return table_under(grid, rows[header.position], rows[header.position + 1 :], above=rows[: header.position])
 
 
-def table_under(grid: Grid, header: GridRow, below: list[GridRow], above: list[GridRow]) -> Table:
-    """The table of the rows ``below`` a header. Those ``above`` it may be titles, but not numbers."""
-    keys = [_key_or_blank(cell) for cell in header.cells]
+def table_under(
+    grid: Grid, header: GridRow, below: list[GridRow], above: list[GridRow], keys: list[str] | None = None
+) -> Table:
+    """The table of the rows ``below`` a header.
+
+    Args:
+        grid: The file or sheet.
+        header: The row of names.
+        below: The rows under it.
+        above: The rows over it, which may be titles, but not rows of numbers.
+        keys: The key of each column, or "" for one with no name. By default they follow from the names.
+
+    Raises:
+        InputError: A key stands twice, or a row does not fit the header.
+    """
+    keys = keys or [_key_or_blank(cell) for cell in header.cells]
     body = [row for row in below if _holds_data(row.cells) and row.cells != header.cells]
     if not keys[0] and _starts_with_row_counter(body):
         body = [GridRow(row.number, ["", *row.cells[1:]]) for row in body]

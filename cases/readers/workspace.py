@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from . import files
 from .mat_file import UNREAD, StructArray, parse_mat_file
 from .octave_text import is_octave_text, parse_octave_text
@@ -45,12 +46,21 @@ def flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat = {}
     for name, value in variables.items():
         if isinstance(value, StructArray):
-            value = {field: [row.get(field) for row in value] for field in next(iter(value), {})}
+            value = _by_field(value)
         if isinstance(value, Mapping):
             flat |= flattened(value, f"{prefix}{name}.")
         else:
             flat[f"{prefix}{name}"] = value
     return flat
+
+
+def _by_field(structs: StructArray) -> dict[str, list[Any]]:
+    fields: dict[str, None] = {}
+    for struct in structs:
+        fields |= dict.fromkeys(struct)
+    if len(fields) > files.MAX_COLUMNS:
+        raise InputError(f"a list of rows has {len(fields)} different keys, past the limit of {files.MAX_COLUMNS}")
+    return {field: [struct.get(field) for struct in structs] for field in fields}
 
 
 def _numpy_archive(raw: bytes, budget: files.Budget) -> dict[str, Any]:

@@ -1,204 +1,243 @@
-"""An operating point from a CSV or xlsx file: a simulator's export, or a table typed from a paper."""
+"""The numbers in a table of results: a simulator's export, or a table typed from a paper."""
 
-import math
-from collections import Counter, defaultdict
-from collections.abc import Container
-from dataclasses import dataclass, field
-from decimal import Decimal
-from pathlib import Path
-from statistics import median
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
-from ...errors import InputError, listing
-from ...model import Case
-from ..grid import read_grids
-from ..header_row import column_key
-from ..table import Table, make_table
-from .headers import NOMINAL, Header, read_header
+from ...point import BY_BUS
+from ..header_row import GridRow, count_numbers
+from ..table import Table, TableRow, table_under
+from .collector import Collector
+from .columns import Block, Column, find_blocks, find_columns
+from .contents import Location, Printed
+from .headers import Header
+from .layouts import ROW_LABELS, Section
+from .naming import Label
+from .phasors import Phasor, is_complex, read_phasor
+from .statements import read_statement, read_statements
+from .time_series import Samples, add_samples, read_times
+from .unread import unread_cells
 
-BUS_KEYS = ("bus", "bus_id", "bus_no", "bus_number", "bus_name", "node", "node_no", "node_id")
-UNIT_KEYS = ("dg", "dg_id", "dg_no", "generator", "gen", "inverter")
-LABEL_KEYS = (*BUS_KEYS, *UNIT_KEYS, "id")
-TIME_KEYS = ("time", "time_s", "t", "t_s", "domain")
-OTHER_KEYS = ("phase", "quantity", "value", "unit", *TIME_KEYS)
-PHASES = {f"{prefix}{k}": phase for prefix in ("", "l") for k, phase in enumerate("abc", 1)}
 TOTALS = ("total", "totals", "sum")
-BLANKS = {"-", "–", "—", "−", "--"}
+BLANKS = {"-", "–", "—", "−", "--", "---"}
 
 
-class Printed(NamedTuple):
-    """A number with the digits it was written with, and the size of its unit."""
-
-    digits: Decimal
-    size: float = 1.0
-
-    @property
-    def value(self) -> float:
-        return float(self.digits) * self.size
+class _Cell(NamedTuple):
+    header: Header
+    location: Location
+    text: str
+    column: Column
 
 
-@dataclass
-class _Reader:
-    case: Case
-    notes: list[str]
-    unread: list[str]
-    problems: list[str] = field(default_factory=list)
-    point: dict[str, Any] = field(default_factory=lambda: {"bus": [], "dg": []})
-    unknown_volts: list[dict[str, Any]] = field(default_factory=list)
-    headed: set[str] = field(default_factory=set)
+def read_section(section: Section, title: str, collector: Collector) -> None:
+    """Read one table into the collector.
 
-    def __post_init__(self) -> None:
-        self.kv = {str(bus): kv for bus, kv in self.case.vn_kv.items()}
-        self.units_at = Counter(str(unit.bus) for unit in self.case.dg)
-        self.unit_bus = {str(unit.id): str(unit.bus) for unit in self.case.dg}
+    Args:
+        section: The table.
+        title: What messages call it, such as "sheet 'Buses'".
+        collector: Gets its numbers, what is not read, and its problems.
 
-    def read(self, table: Table) -> None:
-        headers = {key: header for key in table.headers if (header := read_header(key))}
-        if is_labelled := not table.headers.keys().isdisjoint(LABEL_KEYS):  # then "V0" is not the voltage of bus 0
-            headers = {key: header for key, header in headers.items() if not header.element}
-        others = {key: text for key, text in table.headers.items() if key not in {*headers, *LABEL_KEYS, *OTHER_KEYS}}
-        self.unread += [f"column '{text}'" for text in others.values()]
-        self.headed |= (quantities := {header.quantity for header in headers.values()})
-        if quantities & {"vm_pu", "va_degree"} == {"va_degree"}:  # it must not pass on its angles for want of a name
-            self.problems += [
-                f"{table.place}, column '{text}': if it holds the voltages, name it as in 'V (pu)'; if not, remove it"
-                for key, text in others.items()
-                if key.endswith(("_pu", "_v", "_kv"))
-            ]
-        if not self._are_usable(table, headers):
-            return
-        rows = _labelled_rows(table)
-        is_timed = not is_labelled and "quantity" not in table.headers and table.headers.keys() & TIME_KEYS
-        if (is_timed or any(header.element for header in headers.values())) and len(rows) > 1:
-            self.notes.append(f"{table.place}: the last of its {len(rows)} rows is taken as the steady state.")
-            rows = rows[-1:]
-        for number, cells in rows:
-            self._read_row(table, f"{table.place}, row {number}", cells, headers)
-
-    def _are_usable(self, table: Table, headers: dict[str, Header]) -> bool:
-        count, seen = len(self.problems), {}
-        for key, header in headers.items():
-            if (first := seen.setdefault((header.quantity, header.element, header.phase), key)) != key:
-                both = f"'{table.headers[first]}' and '{table.headers[key]}'"
-                self.problems.append(f"{table.place}: columns {both} give the same quantity; keep one")
-            try:
-                header.size(self.case)
-            except ValueError as error:
-                self.problems.append(f"{table.place}, column '{table.headers[key]}': {error}")
-        return len(self.problems) == count
-
-    def _read_row(self, table: Table, place: str, cells: dict[str, str], headers: dict[str, Header]) -> None:
-        cells = {key: cell for key, cell in cells.items() if cell not in BLANKS}
-        has_voltages = any(header.quantity in ("vm_pu", "va_degree") for header in headers.values())
-        bus, unit = self._place(cells, has_voltages)
-        label = " ".join(cells.get(key, "") for key in ("quantity", "unit")) if "quantity" in cells else bus
-        if label and label not in self.kv and (header := read_header(column_key(label))):
-            # A row such as "Frequency (Hz), 49.7" under the table
-            given = [key for key in cells if key in headers or key == "value"]
-            if len(given) != 1:
-                self.problems.append(f"{place}: '{label.strip()}' needs exactly one value beside it")
-                return
-            headers, bus = {given[0]: header}, bus if "quantity" in cells else ""
-        elif "quantity" in cells or _is_total(bus, self.kv) or _is_total(unit, self.unit_bus):
-            self.unread.append(f"row '{label.strip() if 'quantity' in cells else unit or bus}'")
-            return
-        found: dict[tuple[str, str, str], dict[Header, Printed]] = defaultdict(dict)
-        phase = cells.get("phase", "").lower()
-        for key, header in ((key, header) for key, header in headers.items() if key in cells):
-            at = bus, unit
-            if header.element:
-                at = self._unit(header.element) if header.names_a_unit else (header.element, "")
-            try:
-                number = Printed(table.number(cells[key]), header.size(self.case))
-                found[*at, header.phase or PHASES.get(phase, phase)][header] = number
-            except ValueError as error:
-                self.problems.append(f"{place}, column '{table.headers[key]}': {error}")
-        for at, numbers in found.items():
-            self._add(place, *at, numbers)
-
-    def _place(self, cells: dict[str, str], has_voltages: bool) -> tuple[str, str]:
-        """The bus and the unit that a row is about. ``id`` is a bus in a table of voltages, else a unit."""
-
-        def named(keys: tuple[str, ...], prefix: str, known: Container[str]) -> str:
-            name = next((cells[key] for key in keys if key in cells), "")
-            short = name.lower().removeprefix(prefix).strip().removesuffix(".0")
-            return short if name not in known and short in known else name
-
-        bus = named((*BUS_KEYS, "id") if has_voltages else BUS_KEYS, "bus", self.kv)
-        unit = named(UNIT_KEYS if has_voltages else (*UNIT_KEYS, "id"), "dg", self.unit_bus)
-        return (bus, unit) if bus or not unit else self._unit(unit)
-
-    def _unit(self, name: str) -> tuple[str, str]:
-        return self.unit_bus.get(name, name if read_header(column_key(name)) else f"of unit {name}"), name
-
-    def _add(self, place: str, bus: str, unit: str, phase: str, numbers: dict[Header, Printed]) -> None:
-        voltage, output = {}, {}
-        for header, number in numbers.items():
-            if header.quantity in ("p_mw", "q_mvar"):
-                output[header.quantity] = number
-            elif header.quantity not in ("vm_pu", "va_degree"):
-                if self.point.setdefault(header.quantity, number).value != number.value:
-                    self.problems.append(f"{place}: {header.quantity} differs from its value in an earlier row")
-            elif header.is_in_volts:
-                nominal = self.kv.get(bus, math.nan) * NOMINAL[header.kind or "line"]
-                voltage["vm_pu"] = Printed(number.digits, number.size / nominal)
-                self.unknown_volts += [] if header.kind else [voltage]
-            else:
-                voltage[header.quantity] = number
-        if voltage and not bus:
-            self.problems.append(f"{place}: this voltage has no bus; give a column named bus")
-        elif voltage:
-            voltage |= {"id": bus, "phase": phase}
-            self.point["bus"].append(voltage)
-        # Papers print zeros for the output at a bus with no unit.
-        if output and (not bus or self.units_at[bus] or any(number.digits for number in output.values())):
-            self.point["dg"].append(output | {"bus": bus or None, "id": unit or None})
-
-    def settle_volts(self) -> None:
-        """Where a header says only volts, the size of the values tells which voltage they are."""
-        sizes = [size for row in self.unknown_volts if 0 < (size := row["vm_pu"].value) < math.inf]
-        if sizes:
-            kind = min(("line", "phase", "peak"), key=lambda kind: abs(math.log(median(sizes) / NOMINAL[kind])))
-            for row in self.unknown_volts:
-                row["vm_pu"] = Printed(row["vm_pu"].digits, row["vm_pu"].size / NOMINAL[kind])
-            name = {"line": "line-to-line RMS", "phase": "phase RMS", "peak": "phase peak"}[kind]
-            self.notes.append(f"The header does not say line, phase or peak; by their size the voltages are {name}.")
-
-
-def _is_total(name: str, known: Container[str]) -> bool:
-    return name not in known and name.lower().rstrip(":") in TOTALS
-
-
-def _labelled_rows(table: Table) -> list[tuple[int, dict[str, str]]]:
-    """A label merged down over several rows, as pandas writes a bus's phases, stands for each of them."""
-    rows = {number: dict(cells) for number, cells in table.rows}
-    for number, key in table.covered:
-        if key in LABEL_KEYS and key in rows.get(number - 1, ()):
-            rows[number][key] = rows[number - 1][key]
-    return list(rows.items())
-
-
-def read_result_table(path: Path, case: Case, notes: list[str], unread: list[str]) -> dict[str, Any]:
-    """The JSON form of an operating point, with a ``Printed`` for each number. What is left out goes to ``unread``.
-
-    Its further key ``headed`` holds each quantity that has a column, be it an empty one.
+    Raises:
+        InputError: A row does not fit the header.
     """
-    reader = _Reader(case, notes, unread)
+    columns = find_columns(section.header.cells, collector)
+    keys = [""] * len(section.header.cells)
+    for column in columns:
+        keys[column.position - 1] = column.key
+    for row in section.above:
+        read_statement(row.cells, title, collector, section.grid.usual_mark)
+    below = [row for row in section.below if not _read_as_footer(row, section, columns, title, collector)]
+    table = _tidied(table_under(section.grid, section.header, below, section.above, keys), columns)
 
-    def is_known(key: str) -> bool:
-        return key in (*LABEL_KEYS, *OTHER_KEYS) or read_header(key) is not None
-
-    # Between tabs, 1.002 is a voltage. If it were a thousand the check would fail, so a misread cannot go unseen.
-    for title, grid in read_grids(path, is_known, notes, in_any_locale=";").items():
-        table = make_table(grid, is_known)
-        if table:
-            reader.read(table)
+    problems = len(collector.problems)
+    blocks = find_blocks(table, columns, title, collector)
+    if len(collector.problems) > problems:
+        return
+    for block in blocks:
+        _read_status(block, collector)
+        is_labelled = any(label in block.labels for label in (*ROW_LABELS, Label.QUANTITY))
+        has_time = Label.TIME in block.labels or Label.MILLISECONDS in block.labels
+        if Label.ITERATION in block.labels and not has_time:
+            _read_rows(_last_iteration(block, collector), collector)
+        elif is_labelled and has_time:
+            _read_long_trace(block, collector)
+        elif not is_labelled and (has_time or any(header.element for header in block.headers)):
+            _read_wide_trace(block, collector)
         else:
-            unread.append(f"sheet '{title}'")
-    if reader.problems:
-        raise InputError(*reader.problems)
-    if not any(reader.point.values()):
-        left = f" (not understood: {listing(unread)})" if unread else ""
-        raise InputError(f"{path}: it holds no results{left}; use headers such as bus, vm_pu, va_degree, f_hz")
-    reader.settle_volts()
-    return reader.point | {"headed": reader.headed}
+            _read_rows(block, collector)
+
+
+def _read_as_footer(row: GridRow, section: Section, columns: list[Column], title: str, collector: Collector) -> bool:
+    """A line of text among the rows, such as "f = 49.7 Hz", is no row of the table."""
+    first = row.cells[0]
+    if not first or first[0].isdigit() or first in collector.vn_kv or len(columns) < 2:
+        return False
+    text = " ".join(row.cells).strip()
+    is_one_text = sum(map(bool, row.cells)) == 1 or section.grid.is_spaced
+    if first.startswith("#") and not count_numbers(row.cells):
+        read_statements(text, title, collector)
+        return True
+    if is_one_text and ("=" in text or ":" in text):
+        read_statements(text, title, collector, is_a_result=True)
+        return True
+    return False
+
+
+def _tidied(table: Table, columns: list[Column]) -> Table:
+    """Without the dashes that stand for blanks. A label merged down over several rows stands for each of them."""
+    for row in table.rows:
+        if not BLANKS.isdisjoint(row.cells.values()):
+            for key in [key for key, cell in row.cells.items() if cell in BLANKS]:
+                del row.cells[key]
+    label_keys = {column.key for column in columns if column.role in (*ROW_LABELS, Label.TIME)}
+    rows = {row.number: row.cells for row in table.rows}
+    for number, key in table.covered:
+        if key in label_keys and key in rows.get(number - 1, ()):
+            rows[number][key] = rows[number - 1][key]
+    return table
+
+
+def _read_status(block: Block, collector: Collector) -> None:
+    column = block.labels.get(Label.STATUS)
+    is_of_each_row = any(label in block.labels for label in ROW_LABELS) and column and column.name.lower() == "status"
+    if column and not is_of_each_row:  # beside a bus or a unit, a status says whether it is in service
+        for cell in block.cells(column)[-1:]:
+            collector.add_status(cell, column.name)
+
+
+def _last_iteration(block: Block, collector: Collector) -> Block:
+    rows = block.table.rows
+    last = [row for row in rows if block.label(row, Label.ITERATION) == block.label(rows[-1], Label.ITERATION)]
+    if len(last) < len(rows):
+        collector.note(f"{block.table.place}: its last iteration is taken as the result.")
+    return replace(block, table=replace(block.table, rows=last))
+
+
+def _read_rows(block: Block, collector: Collector) -> None:
+    table = block.table
+    in_order = _in_the_cases_order(block, collector)
+    complex_keys = {column.key for column in block.headers.values() if any(map(is_complex, block.cells(column)))}
+    for position, row in enumerate(table.rows):
+        for cell in _cells_of(block, row, collector, in_order[position] if in_order else None):
+            try:
+                phasor = _phasor(cell, table, is_complex=cell.column.key in complex_keys)
+                collector.add(cell.header, cell.location, phasor, block.source)
+            except ValueError as error:
+                collector.problems.append(f"{table.place}, row {row.number}, column '{cell.column.name}': {error}")
+
+
+def _phasor(cell: _Cell, table: Table, is_complex: bool) -> Phasor:
+    text = cell.text
+    if cell.header.unit == "degree" and text.endswith(("°", "º")):
+        text = text[:-1].rstrip()
+    phasor = read_phasor(text, table.decimal_mark)
+    if is_complex and cell.header.quantity == "vm_pu" and phasor.angle is None:  # the reference bus, as a real number
+        return Phasor(phasor.magnitude, Printed(0.0, phasor.magnitude.digits * 0))
+    return phasor
+
+
+def _in_the_cases_order(block: Block, collector: Collector) -> list[Location]:
+    """The bus of each row of a table that has voltages and no labels, if it has a row for each."""
+    voltages = [header for header in block.headers if header.quantity in BY_BUS and not header.element]
+    if not voltages or any(label in block.labels for label in (*ROW_LABELS, Label.QUANTITY)):
+        return []
+    case = collector.case
+    locations = [Location(str(bus), phase=phase) for bus, phase in case.terminals]
+    if voltages[0].phase:
+        locations = [Location(str(bus)) for bus in case.vn_kv]
+    if len(locations) != len(block.table.rows) or Label.PHASE in block.labels:
+        return []
+    read_keys = {column.key for column in (*block.headers.values(), *block.labels.values())}
+    for key, name in block.table.headers.items():
+        buses = [collector.bus_named(row.cells.get(key, "")) for row in block.table.rows]
+        is_reordered = set(buses) == collector.vn_kv.keys() and buses != [location.bus for location in locations]
+        if key not in read_keys and is_reordered and not collector.naming.is_passed_over(name):
+            collector.problems.append(
+                f"{block.table.place}: if column '{name}' holds the buses, add --map bus=\"{name}\""
+            )
+    collector.note("The rows name no bus, and are taken in the order of the case's buses.")
+    return locations
+
+
+def _cells_of(block: Block, row: TableRow, collector: Collector, default: Location | None = None) -> Iterator[_Cell]:
+    """The numbers of a row, each with what it is of."""
+    has_voltages = any(header.quantity in BY_BUS for header in block.headers)
+    # "id" is a bus in a table of voltages, and a unit in any other.
+    bus_text = block.label(row, Label.BUS) or (block.label(row, Label.ID) if has_voltages else "")
+    unit_text = block.label(row, Label.DG) or ("" if has_voltages else block.label(row, Label.ID))
+    bus = collector.bus_named(bus_text)
+    unit = collector.unit_named(unit_text)
+    location = default or Location(bus or None, unit or None, collector.phase_named(block.label(row, Label.PHASE)))
+
+    is_known = bus in collector.vn_kv or (not bus and unit in collector.unit_bus)
+    if Label.QUANTITY in block.labels:
+        name = f"{block.label(row, Label.QUANTITY)} {_bracketed(block.label(row, Label.UNIT))}".strip()
+        yield from _named_row(block, row, name, location, collector)
+    elif not is_known and _names_no_element(bus_text or unit_text, collector):
+        yield from _named_row(block, row, bus_text or unit_text, Location(), collector)
+    else:
+        for header, column in block.headers.items():
+            if column.key in row.cells:
+                yield _Cell(header, collector.location(header, location), row.cells[column.key], column)
+
+
+def _bracketed(unit: str) -> str:
+    return f"({unit})" if unit else ""
+
+
+def _names_no_element(label: str, collector: Collector) -> bool:
+    """Whether the label of a row is that of a total, or of a result such as "Frequency (Hz)"."""
+    if not label or label[0].isdigit():
+        return False
+    is_total = label.lower().rstrip(":") in TOTALS
+    role = collector.naming.role(label)
+    return is_total or isinstance(role, Header) or role in (Label.STATUS, Label.SKIPPED)
+
+
+def _named_row(block: Block, row: TableRow, name: str, location: Location, collector: Collector) -> Iterator[_Cell]:
+    """A row such as "Frequency (Hz), 49.7", which says itself what it holds."""
+    role = collector.naming.role(name)
+    columns = list(block.headers.values())
+    if Label.VALUE in block.labels:
+        columns.append(block.labels[Label.VALUE])
+    given = [column for column in columns if column.key in row.cells]
+    if role is Label.STATUS and given:
+        collector.add_status(row.cells[given[0].key], name)
+    elif not isinstance(role, Header):
+        unread = unread_cells("row", name, [row.cells[column.key] for column in given])
+        is_passed_over = role is Label.SKIPPED or name.lower().rstrip(":") in TOTALS
+        collector.contents.unread.append(replace(unread, is_passed_over=is_passed_over, is_of_an_element=any(location)))
+    elif len(given) != 1:
+        collector.problems.append(f"{block.table.place}, row {row.number}: '{name}' needs exactly one value beside it")
+    else:
+        yield _Cell(role, collector.location(role, location), row.cells[given[0].key], given[0])
+
+
+def _read_wide_trace(block: Block, collector: Collector) -> None:
+    """A row for each time, and a column for each channel."""
+    table = block.table
+    times = read_times(block, collector, must_rise=True)
+    if times is None:
+        return
+    for header, column in block.headers.items():
+        samples = Samples(column.name)
+        for time_s, row in zip(times, table.rows, strict=True):
+            if column.key in row.cells:
+                samples.append(time_s, row.number, row.cells[column.key])
+        add_samples(header, collector.location(header, Location()), samples, block, collector)
+
+
+def _read_long_trace(block: Block, collector: Collector) -> None:
+    """A row for each time and each bus, unit or channel."""
+    times = read_times(block, collector, must_rise=False)
+    if times is None:
+        return
+    channels: dict[tuple[Header, Location], Samples] = defaultdict(Samples)
+    for time_s, row in zip(times, block.table.rows, strict=True):
+        for cell in _cells_of(block, row, collector):
+            samples = channels[cell.header, cell.location]
+            samples.name = cell.column.name
+            samples.append(time_s, row.number, cell.text)
+    for (header, location), samples in channels.items():
+        add_samples(header, location, samples.in_order(block, collector), block, collector)

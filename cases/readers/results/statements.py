@@ -1,0 +1,74 @@
+"""Single results outside the rows of a table: "Frequency (Hz), 49.7" above its header, or "f = 49.7 Hz" beside it."""
+
+import re
+from dataclasses import replace
+
+from ...point import BY_SYSTEM
+from ..header_row import count_numbers
+from .collector import Collector
+from .contents import Location
+from .headers import Header
+from .naming import Label
+from .phasors import read_phasor
+from .unread import quantities_named, unread_cells
+
+_STATEMENT = re.compile(
+    r"(?P<name>[^\W\d][\w ]{0,30}?(?: ?[(\[][\w./ ]{1,10}[)\]])?) ?(?:[=:]| is | of ) ?"
+    r"(?P<number>[+−-]?\d[\d.,]{0,30}(?<![.,])(?:[eE][+-]?\d{1,3})?|nan\b)"
+    r" ?(?P<unit>(?:hz|rad/s|p\.?u\.?|[km]?w|[km]?var)(?!\w))?",
+    re.I,
+)
+
+
+def read_statement(cells: list[str], source: str, collector: Collector, decimal_mark: str) -> None:
+    """Read a row above a header. A name beside a value is a result; other text is a title."""
+    filled = [cell for cell in cells if cell]
+    is_pair = len(filled) in (2, 3) and count_numbers(filled[1:2]) and not filled[0].startswith("#")
+    if is_pair and (len(filled) == 2 or not count_numbers(filled[2:])):
+        name = filled[0].rstrip(":= ")
+        _read(f"{name} ({filled[2]})" if filled[2:] else name, filled[1], source, collector, decimal_mark, True)
+    else:
+        read_statements(" ".join(filled), source, collector)
+
+
+def read_statements(text: str, source: str, collector: Collector, is_a_result: bool = False) -> None:
+    """Look through text for statements such as "f = 49.7 Hz".
+
+    In a title or a caption, such a number may as well be the nominal one. So unless ``is_a_result``, it is read only
+    if the user maps it, and is otherwise listed as unread.
+    """
+    for found in _STATEMENT.finditer(text):
+        name = _last_words(found["name"], collector)
+        if found["unit"]:
+            name = f"{name} ({found['unit']})"
+        if quantities_named(name) or collector.naming.mapped_role(name):
+            _read(name, found["number"], source, collector, "," if "," in found["number"] else ".", is_a_result)
+
+
+def _last_words(text: str, collector: Collector) -> str:
+    """The longest ending of a phrase that is a header, or else its last two words."""
+    words = text.split()
+    for start in range(len(words)):
+        ending = " ".join(words[start:])
+        if isinstance(collector.naming.header_of(ending), Header):
+            return (
+                " ".join(words[start - 1 :]) if start and re.match("nom|base|rated", words[start - 1], re.I) else ending
+            )
+    return " ".join(words[-2:])
+
+
+def _read(name: str, cell: str, source: str, collector: Collector, decimal_mark: str, is_a_result: bool) -> None:
+    naming = collector.naming
+    role = naming.role(name)
+    is_mapped = naming.mapped_role(name) is not None
+    if role is Label.STATUS and collector.add_status(cell, name):
+        return
+    is_overall = isinstance(role, Header) and role.quantity in BY_SYSTEM and role.unit and not role.element
+    if not isinstance(role, Header) or not (is_mapped or (is_a_result and is_overall)):
+        unread = unread_cells("text", name, [cell])
+        collector.contents.unread.append(replace(unread, is_passed_over=naming.is_passed_over(name)))
+        return
+    try:
+        collector.add(role, collector.location(role, Location()), read_phasor(cell, decimal_mark), source)
+    except ValueError as error:
+        collector.problems.append(f"{source}, '{name}': {error}")

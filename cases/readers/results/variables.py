@@ -1,0 +1,355 @@
+"""The numbers in saved variables: a MAT-file, an npz file, or the keys of a JSON object."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...point import BY_BUS, BY_SYSTEM, BY_UNIT
+from ..mat_file import UNREAD
+from ..numerals import exact_text
+from .collector import DIGITS_SAMPLED, Collector
+from .contents import Location, Unread
+from .headers import UNITS_OF, Header
+from .naming import Label, Role
+from .phasors import stored_phasor
+from .unread import unread_cells
+
+_SUBSCRIPTED = re.compile(r"(?P<name>[\w.]+)\((?P<subscripts>(:|end|\d{1,9})(, ?(:|end|\d{1,9}))?)\)")
+UNIT_TABLES = ("dg", "gen")
+
+
+@dataclass(frozen=True)
+class _Variable:
+    name: str  # such as "res.V"
+    value: Any
+    role: Role | None
+    is_mapped: bool
+
+    @property
+    def struct(self) -> str:
+        return self.name.rpartition(".")[0]
+
+
+@dataclass
+class VariableReader:
+    """Reads the variables of one file into a collector.
+
+    Attributes:
+        collector: Gets the numbers, what is not read, and the problems.
+        place: The file, for messages.
+        kind: What messages call a variable: "variable" or "key".
+        structs: The structs whose fields are read by their own names. None stands for all.
+    """
+
+    collector: Collector
+    place: object
+    kind: str = "variable"
+    structs: tuple[str, ...] | None = None
+
+    def read(self, values: Mapping[str, Any]) -> None:
+        """Read variables as ``read_workspace`` gives them."""
+        values = dict(values) | self._parts_asked_for(values)
+        variables = [self._variable(name, value) for name, value in values.items()]
+        self._labels = [variable for variable in variables if isinstance(variable.role, Label)]
+        self._used: set[str] = set()
+        for variable in self._with_parts_joined(self._results(variables)):
+            assert isinstance(variable.role, Header)
+            try:
+                self._read_numbers(variable, variable.role)
+            except ValueError as error:
+                hint = "" if variable.is_mapped else f'. If it is no result, add --ignore "{variable.name}"'
+                self.collector.problems.append(f"{self.place}, {self.kind} '{variable.name}': {error}{hint}")
+        for variable in variables:
+            if variable.role is Label.STATUS and self._read_status(variable):
+                continue
+            if variable.name not in self._used:
+                self.collector.contents.unread.append(self._unread(variable))
+
+    def _parts_asked_for(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The parts of matrices that the user maps, such as "bus(:,8)" or "w(end)"."""
+        parts = {}
+        for name in self.collector.naming.mapping.values():
+            found = _SUBSCRIPTED.fullmatch(name)
+            array = as_array(values.get(found["name"])) if found else None
+            if found and array is not None:
+                parts[name] = _part_of(array, found["subscripts"].replace(" ", "").split(","), f"{self.place}: {name}")
+        return parts
+
+    def _variable(self, name: str, value: Any) -> _Variable:
+        naming = self.collector.naming
+        struct, _, field = name.rpartition(".")
+        mapped = naming.mapped_role(name, [field])
+        role = mapped or naming.header_of(field)
+        is_by_own_name = self.structs is None or struct in ("", *self.structs)
+        if not mapped and isinstance(role, Header) and not (is_by_own_name and self._is_plain_result(role)):
+            role = None
+        if naming.is_passed_over(name, [field, name.partition(".")[0]], is_read=role is not None):
+            role = Label.SKIPPED
+        return _Variable(name, value, role, is_mapped=mapped is not None)
+
+    def _is_plain_result(self, header: Header) -> bool:
+        """A workspace is full of names such as V, P and w0. Only one with its unit is taken at its word."""
+        collector = self.collector
+        known = collector.unit_bus if header.names_a_unit else collector.vn_kv
+        return bool(header.unit) and (not header.element or header.element in known)
+
+    def _results(self, variables: list[_Variable]) -> list[_Variable]:
+        """Where several give one quantity, the one that the user maps is meant, or else the one named as in JSON."""
+
+        def rank(variable: _Variable) -> int:
+            if variable.is_mapped:
+                return 2
+            return int(variable.name.rpartition(".")[2] in UNITS_OF)
+
+        results = [variable for variable in variables if isinstance(variable.role, Header)]
+        best: dict[str, int] = {}
+        for variable in results:
+            best[_gives(variable)] = max(rank(variable), best.get(_gives(variable), 0))
+        results = [variable for variable in results if rank(variable) == best[_gives(variable)]]
+        if any(variable.is_mapped and np.iscomplexobj(as_array(variable.value)) for variable in results):
+            results = [x for x in results if x.is_mapped or not _gives(x).startswith("va_degree")]
+        self._used.update(variable.name for variable in results)
+        return results
+
+    def _with_parts_joined(self, results: list[_Variable]) -> list[_Variable]:
+        """Make one complex variable of each pair of real and imaginary parts."""
+        parts = {x.role: x for x in results if isinstance(x.role, Header) and x.role.part}
+        joined = [variable for variable in results if variable.role not in parts]
+        for header, variable in parts.items():
+            pair = [parts.get(replace(header, part=part)) for part in ("real", "imaginary")]
+            real, imaginary = (as_array(part.value) if part else None for part in pair)
+            if real is None or imaginary is None or real.shape != imaginary.shape:
+                fault = "a voltage needs both its real and its imaginary part, of one size and in one unit"
+                self.collector.problems.append(f"{self.place}, {self.kind} '{variable.name}': {fault}")
+            elif header.part == "real":
+                with np.errstate(all="ignore"):
+                    joined.append(replace(variable, value=real + 1j * imaginary, role=replace(header, part="")))
+        return joined
+
+    def _read_numbers(self, variable: _Variable, header: Header) -> None:
+        collector = self.collector
+        array = as_array(variable.value)
+        if array is None:
+            raise ValueError("it is not a number, nor a full array of numbers")
+        header.size(collector.case)
+        collector.contents.headed.add(header.quantity)
+        if not array.size:
+            return
+        source = f"{self.kind} '{variable.name}'"
+        time_s = self._time_for(array, header)
+        if time_s is None:
+            values = self._as_vector(array, header)
+            for location, value in zip(self._locations(variable, header, len(values)), values, strict=True):
+                collector.add(header, collector.location(header, location), stored_phasor(value), source)
+            return
+        if array.ndim < 2 or len(array) != len(time_s):
+            array = array.reshape(-1, len(time_s)).T
+        for location, values in zip(self._locations(variable, header, array.shape[1]), array.T, strict=True):
+            last = list(map(stored_phasor, values[-DIGITS_SAMPLED:]))
+            name = "the trace" if header.quantity in BY_SYSTEM else source  # each unit may have its own frequency
+            collector.add_channel(header, collector.location(header, location), time_s, values, last, name)
+
+    def _time_for(self, array: np.ndarray, header: Header) -> np.ndarray | None:
+        """The times of an array's rows or columns, if it is a trace."""
+        array = np.squeeze(array)
+        is_single = header.element or header.quantity in BY_SYSTEM
+        if (
+            array.ndim != (1 if is_single else 2)
+            and not (array.ndim == 1 and header.quantity in BY_UNIT and len(self.collector.case.dg) == 1)
+            and not (array.ndim == 2 and header.quantity == "f_hz")
+        ):
+            return None
+        for label in sorted(self._labels, key=lambda label: not label.is_mapped):
+            time = as_array(label.value)
+            if label.role not in (Label.TIME, Label.MILLISECONDS) or time is None or time.size not in array.shape:
+                continue
+            time = time.ravel()
+            if np.iscomplexobj(time) or not (abs(time) < 1e30).all() or (np.diff(time) < 0).any():
+                raise ValueError(f"its time, '{label.name}', must be finite and must not go back")
+            self._used.add(label.name)
+            return time.astype(float) * (1.0 if label.role is Label.TIME else 1e-3)
+        return None
+
+    def _as_vector(self, array: np.ndarray, header: Header) -> np.ndarray:
+        array = np.squeeze(array)
+        buses = len(self.collector.case.bus)
+        if array.ndim < 2:
+            return array.ravel()
+        if self.collector.case.phases == 3 and header.quantity in BY_BUS and array.shape in ((buses, 3), (3, buses)):
+            return array.ravel() if array.shape[0] == buses else array.T.ravel()
+        size = " by ".join(map(str, array.shape))
+        raise ValueError(f'it is {size}; map one column of it, as in "NAME(:,end)", or map the time of a trace too')
+
+    def _locations(self, variable: _Variable, header: Header, count: int) -> list[Location]:
+        """What each of ``count`` values is of: by the labels beside them, or else in the case's order."""
+        case = self.collector.case
+        if header.element or header.quantity in BY_SYSTEM:
+            if count > 1 and header.quantity != "f_hz":
+                raise ValueError(f'it has {count} values, not one; map the last, as in "{variable.name}(end)"')
+            return [Location()] * count
+        labelled = self._labelled(variable, header, count)
+        if labelled:
+            return labelled
+
+        terminals = [Location(bus, phase=phase) for bus, phase in case.terminals]
+        buses = [Location(bus) for bus in case.vn_kv]
+        units = [Location(unit.bus, unit.id) for unit in case.dg]
+        if header.quantity in BY_UNIT:
+            orders = {"units": units, "buses": buses}
+        elif header.phase:
+            orders = {"buses": buses}
+        elif case.phases == 3:
+            every_phase = [Location(bus.bus, phase=phase) for bus in buses for phase in "abc"]
+            orders = {"buses and their phases": terminals, "buses, with three phases each": every_phase}
+        else:
+            orders = {
+                "buses": buses,
+                "units' buses": [Location(bus) for bus in dict.fromkeys(unit.bus for unit in units)],
+            }
+        for name, locations in orders.items():
+            if len(locations) == count:
+                self.collector.note(f"'{variable.name}' is taken in the order of the case's {name}.")
+                return locations
+        counts = " or ".join(f"{len(locations)} {name}" for name, locations in orders.items())
+        raise ValueError(f"it has {count} values, but the case has {counts}; say whose they are with --map bus=NAME")
+
+    def _labelled(self, variable: _Variable, header: Header, count: int) -> list[Location]:
+        """The locations that variables such as ``bus`` and ``phase`` give, or [] if there are none of this length."""
+        found: dict[Label, list[Any]] = {}
+        for label in sorted(self._labels, key=lambda label: label.is_mapped):
+            values = _as_labels(label.value)
+            is_beside = label.is_mapped or label.struct == variable.struct
+            if is_beside and len(values) == count and label.role in (Label.BUS, Label.DG, Label.ID, Label.PHASE):
+                assert isinstance(label.role, Label)
+                found[label.role] = values
+                self._used.add(label.name)
+        # "id" is a bus beside voltages, and a unit beside outputs.
+        is_of_buses = header.quantity in BY_BUS and variable.struct not in UNIT_TABLES
+        is_of_buses = is_of_buses or variable.struct in ("bus", "buses")
+        if Label.ID in found:
+            found.setdefault(Label.BUS if is_of_buses else Label.DG, found.pop(Label.ID))
+        is_row_of_units = variable.struct == "dg" and header.quantity in BY_UNIT
+        if Label.BUS not in found and Label.DG not in found:
+            return [Location()] * count if is_row_of_units else []
+
+        nothing = [None] * count
+        locations = []
+        for bus, unit, phase in zip(*(found.get(x, nothing) for x in (Label.BUS, Label.DG, Label.PHASE)), strict=True):
+            locations.append(self._location(bus, unit, phase))
+        has_own_numbering = not all(str(location.unit) in self.collector.unit_bus for location in locations)
+        if header.quantity in BY_UNIT and has_own_numbering and all(location.bus is None for location in locations):
+            return [Location()] * count
+        return locations
+
+    def _location(self, bus: Any, unit: Any, phase: Any) -> Location:
+        collector = self.collector
+        return Location(
+            bus=None if bus is None else collector.bus_named(bus),
+            unit=None if unit is None else collector.unit_named(unit),
+            phase=collector.phase_named(phase or ""),
+        )
+
+    def _read_status(self, variable: _Variable) -> bool:
+        words = _as_labels(variable.value)
+        is_a_code = variable.name.endswith("status") and not isinstance(variable.value, str)  # 0 may mean all is well
+        return len(words) == 1 and not is_a_code and self.collector.add_status(words[0], variable.name)
+
+    def _unread(self, variable: _Variable) -> Unread:
+        array = as_array(variable.value)
+        if variable.value is UNREAD:
+            unread = Unread(self.kind, variable.name, shape=(0,), is_opaque=True)
+        elif array is None:
+            unread = unread_cells(self.kind, variable.name, _texts_in(variable.value))
+        elif array.size:
+            unread = Unread(
+                self.kind,
+                variable.name,
+                shape=np.squeeze(array).shape or (1,),
+                nonzero=int(np.count_nonzero(array)),
+                last=float(abs(array.flat[-1])),
+                is_complex=np.iscomplexobj(array),
+            )
+        else:
+            unread = Unread(self.kind, variable.name)
+        is_in_part_mapped = any(name.startswith(f"{variable.name}(") for name in self.collector.naming.mapping.values())
+        is_label = isinstance(variable.role, Label) and len(unread.shape) < 2 and variable.role is not Label.VALUE
+        is_passed_over = is_in_part_mapped or variable.role is Label.SKIPPED or (is_label and _are_whole(array))
+        is_in_rows = variable.struct in ("bus", "dg")
+        return replace(unread, is_passed_over=is_passed_over, is_of_an_element=is_in_rows)
+
+
+def as_array(value: Any) -> np.ndarray | None:
+    """A number, or a list of numbers with None for NaN, as an array. None if the value is anything else."""
+    if isinstance(value, np.ndarray):
+        return value if value.dtype.kind in "fc" else as_array(value.tolist())
+    if value is None:
+        return np.array(np.nan)
+    if isinstance(value, bool | np.bool_):
+        return None
+    if isinstance(value, int) and abs(value) > 1e300:
+        return np.array(np.inf)
+    if isinstance(value, int | float | complex | np.number):
+        return np.array(value * 1.0)
+    if not isinstance(value, list | tuple):
+        return None
+    parts = []
+    for item in value:
+        part = as_array(item)
+        if part is None or (parts and np.squeeze(part).shape != parts[0].shape):
+            return None
+        parts.append(np.squeeze(part))
+    return np.array(parts)
+
+
+def _as_labels(value: Any) -> list[str | None]:
+    """A label, or a vector of labels, as text. It is [] for a matrix."""
+    if isinstance(value, np.ndarray):
+        value = value.ravel().tolist() if np.squeeze(value).ndim < 2 else []
+    labels = []
+    for item in value if isinstance(value, list | tuple) else [value]:
+        if isinstance(item, np.ndarray) and item.size == 1:
+            item = item.item()
+        labels.append(item if item is None or isinstance(item, str) else str(exact_text(item)))
+    return labels
+
+
+def _texts_in(value: Any) -> list[str]:
+    """Every number and text in nested lists and dicts."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, np.ndarray):
+        value = value.ravel()[:1000].tolist()
+    if not isinstance(value, list | tuple):
+        return [str(value)]
+    texts = []
+    for item in value:
+        texts += _texts_in(item)
+    return texts
+
+
+def _are_whole(array: np.ndarray | None) -> bool:
+    return array is None or (not np.iscomplexobj(array) and bool((np.nan_to_num(array) % 1 == 0).all()))
+
+
+def _gives(variable: _Variable) -> str:
+    assert isinstance(variable.role, Header)
+    return f"{variable.role.quantity} {variable.role.element} {variable.role.phase}"
+
+
+def _part_of(array: np.ndarray, subscripts: list[str], place: str) -> np.ndarray:
+    """MATLAB's subscripts, which count from 1."""
+    array = array.ravel(order="F") if len(subscripts) == 1 else np.atleast_2d(array)
+    index: list[slice | int] = []
+    for subscript, size in zip(subscripts, array.shape, strict=False):
+        if subscript == ":":
+            index.append(slice(None))
+            continue
+        position = size if subscript == "end" else int(subscript)
+        if not 1 <= position <= size:
+            raise InputError(f"{place}: there is no row or column {subscript}; they count from 1 to {size}")
+        index.append(position - 1)
+    return np.asarray(array[tuple(index)])
