@@ -13,19 +13,25 @@ from ..regression.outcome import make_cell, outcome
 from ..regression.run_solver import judged_answer
 from ..verdict.certified_reference import certified_reference
 from ..verdict.judgement import Judgement
+from .settling import Trace
+from .trace_section import trace_section
 
 
-def check_report(case: Case, name: str, result: Judgement, tolerances: Tolerances) -> Results:
+def check_report(
+    case: Case, name: str, result: Judgement, tolerances: Tolerances, trace: Trace | None = None
+) -> Results:
     """A checked result in the form of a run with one cell. ``name`` is that of its file."""
     spec = SolverSpec(name=name, source=Source(b"", "", ()), summary="A result computed elsewhere.")
     cells = [make_cell(judged_answer(spec, case, Attempt(result.point), result))]
     summary = outcome(cells)
     references = {case.fingerprint: certified_reference(case, tolerances)}
+    sections = [trace_section(case, trace, references[case.fingerprint].point)] if trace else []
     return document(
         "check",
         f"Check of {name}",
         summary.ok,
         summary.headline,
+        sections,
         tolerances=asdict(tolerances),
         solvers=[spec.to_dict()],
         cases=[case_summary([case], references, (), tolerances)],

@@ -1,34 +1,58 @@
-"""Judges a result that was computed elsewhere, which may be partial and rounded."""
+"""Judges a result that was computed elsewhere, which may be partial, rounded, or a trace."""
 
-import math
 import os
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from decimal import Decimal
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from ...cases.errors import InputError, listing
+import numpy as np
+
+from ...cases.earthing import unearthed_buses
+from ...cases.errors import listing
 from ...cases.model import Case
-from ...cases.point import BY_BUS, BY_UNIT, OperatingPoint
+from ...cases.point import OperatingPoint
 from ...cases.readers.case_file import CaseLike, load_case
-from ...cases.readers.files import read_json
-from ...cases.readers.results.table import Printed, read_result_table
-from ...references.tables import last_digit, load_table
-from ..comparison.compare import align, values
+from ...cases.readers.results.contents import Contents, as_point
+from ...cases.readers.results.naming import Naming
+from ...cases.readers.results.read import ResultLike, read_result
+from ...references.tables import load_table
+from ..comparison.compare import align, turned_to
 from ..comparison.published import PublishedColumn, extra_columns
-from ..comparison.rows import DEFAULT, UNITS, Tolerances
-from ..diagnosis import diagnosed
-from ..verdict.certified_reference import certified_reference
-from ..verdict.judge import MISSING, Allowances, Judgement, judge
+from ..comparison.rows import DEFAULT, UNITS, Tolerances, bus_name
+from ..diagnosis import diagnosed, mistakes_not_ruled_out
+from ..verdict.allowances import Allowances
+from ..verdict.certified_reference import CertifiedReference, certified_reference
+from ..verdict.judge import MISSING, judge
+from ..verdict.judgement import Judgement
+from .cells import place_in_case
+from .other_buses import is_at_a_unit, with_other_buses
+from .precision import COARSEST, flat_quantities
+from .settling import Trace, settle
+from .what_was_checked import what_was_checked
 
-# Unless rounding is asked for, digits widen a tolerance no further than this: "1.0" at every bus is no answer.
-COARSEST = Tolerances(vm_pu=1e-3, va_degree=0.1, f_pu=2e-3, p=1e-2, q=1e-2, loss=1e-2)
-UNROUNDED_DIGITS = 10
-KEYS = {*UNITS, "format", "status", "iterations", "residuals", "message", "bus", "dg", "id", "phase"}
+COARSEST_HINTED_PU = 0.011  # --rounded is not suggested for voltages of one decimal, which almost anything matches
+ONLY_ROUNDED = "It is right to its printed digits, which are coarser than the tolerances; --rounded accepts that."
+NOT_SETTLED = (
+    "Run the simulation for longer, or filter the ripple out of its meters. If the movement is of no account, "
+    "--tol raises the cap with the tolerance. 'droopcheck stability' tells whether the case can settle at all."
+)
 
-ResultLike = OperatingPoint | Mapping[str, Any] | str | os.PathLike[str]
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of ``check`` that bear on the verdict."""
+
+    tolerances: Tolerances = DEFAULT
+    rounded: bool | None = None
+    partial: bool = False
+    tables: Sequence[str | os.PathLike[str]] = ()
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The judgement, and the trace that it was made on if the result is one."""
+
+    judgement: Judgement
+    trace: Trace | None = None
 
 
 def check(
@@ -39,68 +63,57 @@ def check(
     rounded: bool | None = None,
     partial: bool = False,
     tables: Iterable[str | os.PathLike[str]] = (),
+    mapping: Mapping[str, str] | None = None,
+    columns: Sequence[str] | str = (),
+    ignore: Iterable[str] | str = (),
 ) -> Judgement:
     """Judge a result that was computed elsewhere, and diagnose it if it fails.
 
     Args:
         case: The microgrid, as anything that ``load_case`` takes.
-        result: An operating point, its JSON form as a dict, or the path of a JSON, CSV or xlsx file.
+        result: An operating point; a dict in its JSON form, or of vectors such as ``{"v_pu": V, "f_hz": f}``; or the
+            path of a JSON, MAT, npz, CSV, xlsx, Markdown, LaTeX or PSCAD file. A trace is judged by its settled mean.
         tolerances: The largest errors that pass.
-        rounded: Whether tolerances widen to the printed digits. By default they do in a table, as far as
-            ``COARSEST``, and not in JSON. True lifts those caps, and False turns the widening off.
+        rounded: Whether tolerances widen to the printed digits. By default they do in a table, within caps, and not in
+            other forms. True lifts those caps, and False turns the widening off.
         partial: Allow buses, units and cells to be left out. A whole quantity may always be absent.
         tables: Published tables to compare with too: built-in names or table files.
+        mapping: As ``--map``: the column, key or variable that holds each quantity, such as ``{"v_pu": "V"}``.
+        columns: As ``--columns``: the headers of a file that has none, such as ``["time", "vm_pu..."]``.
+        ignore: As ``--ignore``: names, or patterns, that hold no result.
 
     Returns:
-        The judgement, which is true for a pass alone. Its ``not_checked`` lists what the result does not give.
+        The judgement, which is true for a pass alone. For a thin or rounded result, ``checked`` says what a pass
+        rests on, and ``not_ruled_out`` which mistakes it could hide. A trace that has not settled is "no-convergence".
 
     Raises:
-        InputError: The case or the result cannot be read for certain.
+        InputError: The case or the result cannot be read for certain, or the result lacks a quantity and holds unread
+            numbers that could be it.
     """
     case = load_case(case)
-    notes: list[str] = []
-    unread: list[str] = []
-    point, printed, is_table = _read(result, case, notes, unread)
-    if not is_table:
-        rounded = bool(rounded)
-    allowances = _allowances(case, printed, tolerances, rounded, partial)
-    against = certified_reference(case, tolerances)
-    columns = _published_columns(case, tables, unread)
-    outcome = judge(case, point, tolerances, against=against, published_columns=columns, allowances=allowances)
-
-    flat = sorted(_flat(case, printed) & {row.quantity for row in outcome.offending})
-    if flat:
-        notes.append(f"{listing(flat)}: it has a flat start's value, as if it had never been worked out.")
-    may_be_rounded = not outcome and not rounded and not flat
-    if may_be_rounded and _is_only_rounded(
-        case, point, tolerances, _allowances(case, printed, tolerances, True, partial)
-    ):
-        hint = "It is right to its printed digits, which are coarser than the tolerances; --rounded accepts that."
-        outcome = replace(outcome, advice=[hint])
-    else:
-        outcome = diagnosed(outcome, case, against, allowances.limits(tolerances.limits(case)))
-    if any(row.note == MISSING for row in outcome.offending):
-        notes.append("If buses, units or cells are left out on purpose, --partial checks the rest.")
-    if allowances.rounding:
-        notes.append(f"Tolerances follow the printed digits: {_widened(allowances)}.")
-    return replace(outcome, not_checked=[*outcome.not_checked, *dict.fromkeys(unread)], notes=notes)
+    contents = read_result(result, case, Naming(case, mapping or {}, columns, ignore))
+    options = Options(tolerances=tolerances, rounded=rounded, partial=partial, tables=tuple(tables))
+    return check_contents(case, contents, options).judgement
 
 
-def _allowances(
-    case: Case, printed: Mapping[str, Any], tolerances: Tolerances, rounded: bool | None, partial: bool
-) -> Allowances:
-    if rounded is None:
-        last_digits = _rounding(case, printed, COARSEST)
-    elif rounded:
-        last_digits = _rounding(case, printed, None)
-    else:
-        last_digits = {}
-    limits = tolerances.limits(case)
-    rounding = {}
-    for (quantity, element), digit in last_digits.items():
-        if digit > limits[quantity]:
-            rounding[quantity, element] = digit
-    return Allowances(quantities=True, rows=partial, blanks=_blanks(case, printed), rounding=rounding)
+def check_contents(case: Case, contents: Contents, options: Options) -> Checked:
+    """As ``check``, for a result that has been read."""
+    unread = list(dict.fromkeys(map(str, contents.unread)))
+    published = _published_columns(case, options.tables, unread)
+    if not contents.ending.converged:
+        return Checked(judge(case, contents.ending))
+    trace = None
+    if contents.channels:
+        limits = options.tolerances.limits(case)
+        caps = {quantity: max(cap, limits[quantity]) for quantity, cap in COARSEST.limits(case).items()}
+        trace = settle(contents.channels, limits, caps)
+        if trace.fault:
+            point = OperatingPoint(status="no-convergence", message=f"the trace has not settled: {trace.fault}")
+            return Checked(replace(judge(case, point), advice=[NOT_SETTLED], notes=contents.notes), trace)
+        numbers = [*contents.numbers, *trace.numbers]
+        contents = replace(contents, numbers=numbers, notes=[trace.summary, *contents.notes])
+    judgement = _Check(case, contents, options, published).judgement()
+    return Checked(replace(judgement, not_checked=[*judgement.not_checked, *unread]), trace)
 
 
 def _published_columns(
@@ -117,113 +130,128 @@ def _published_columns(
     return columns
 
 
-def _is_only_rounded(case: Case, point: OperatingPoint, tolerances: Tolerances, allowances: Allowances) -> bool:
-    is_meaningful = all(digit <= 0.011 for (quantity, _), digit in allowances.rounding.items() if quantity == "vm_pu")
-    return is_meaningful and bool(allowances.rounding) and bool(judge(case, point, tolerances, allowances=allowances))
+class _Check:
+    """The steps from the numbers of a result to its judgement."""
+
+    def __init__(self, case: Case, contents: Contents, options: Options, published: list[PublishedColumn]) -> None:
+        self.case = case
+        self.contents = contents
+        self.options = options
+        self.published = published
+        self.notes = list(contents.notes)
+        self.limits = options.tolerances.limits(case)
+        self.against: CertifiedReference = certified_reference(case, options.tolerances)
+        self.cells = place_in_case(case, contents.numbers, contents.headed)
+        ending = contents.ending
+        self.point = replace(
+            as_point(case, contents.numbers, lambda number: number.value),
+            iterations=ending.iterations,
+            residuals=ending.residuals,
+            message=ending.message,
+        )
+        self.may_lack_rows = options.partial or self._gives_only_terminals()
+        self.completed = self._completed()
+
+    def judgement(self) -> Judgement:
+        allowances = self._allowances(self.options.rounded)
+        outcome = judge(
+            self.case,
+            self.point,
+            self.options.tolerances,
+            against=self.against,
+            published_columns=self.published,
+            allowances=allowances,
+            completed=self.completed,
+        )
+        if outcome:
+            checked = what_was_checked(self.case, outcome, self.against)
+            not_ruled_out = mistakes_not_ruled_out(self.case, outcome, self.against) if checked else []
+            outcome = replace(outcome, checked=checked, not_ruled_out=not_ruled_out)
+        else:
+            outcome = self._explained(outcome, allowances)
+        if any(row.note == MISSING for row in outcome.offending):
+            self.notes.append("If buses, units or cells are left out on purpose, --partial checks the rest.")
+        if allowances.rounding:
+            self.notes.append(_widened(allowances))
+        return replace(outcome, notes=self.notes, not_checked=[*outcome.not_checked, *self._unearthed()])
+
+    def _allowances(self, rounded: bool | None) -> Allowances:
+        return self.cells.allowances(self.limits, rounded, self.contents.is_printed, self.may_lack_rows)
+
+    def _has_terminals(self) -> bool:
+        """Whether the result has the frequency, each unit's P and Q, and the voltage of each unit's bus."""
+        given = self.cells.position
+        outputs = sum(quantity in ("p_mw", "q_mvar") for quantity, _ in given)
+        at_units = np.array(list(map(bus_name, self.case.terminals)))[is_at_a_unit(self.case)]
+        has_voltages = all(("vm_pu", name) in given for name in at_units.tolist())
+        return ("f_hz", "system") in given and outputs == 2 * len(self.case.dg) and has_voltages
+
+    def _gives_only_terminals(self) -> bool:
+        """Whether it gives those, no other bus, and no empty cell."""
+        missing = align(self.case, self.point).missing
+        has_other_blanks = any(element not in missing for _, element in self.cells.blanks)
+        only_unit_buses = len(self.point.terminals) == is_at_a_unit(self.case).sum()
+        return bool(missing) and only_unit_buses and not has_other_blanks and self._has_terminals()
+
+    def _completed(self) -> OperatingPoint | None:
+        """The result with its other buses worked out, if it lacks some and gives enough for that."""
+        reference = self.against.point
+        aligned = align(self.case, self.point)
+        lacks_voltages = bool(np.isnan(aligned.point.vm_pu).any())
+        if reference is None or not (self.may_lack_rows and lacks_voltages and self._has_terminals()):
+            return None
+        completed = with_other_buses(self.case, turned_to(self.case, aligned.point, reference), reference)
+        if completed is None:
+            self.notes.append("The other buses could not be worked out from the units' terminals.")
+        else:
+            self.notes.append(
+                "The other buses, and any angles not given, were worked out from the units' terminals with the case's "
+                "network. They serve the certificate and the diagnosis, and are not evidence themselves."
+            )
+        return completed
+
+    def _explained(self, outcome: Judgement, allowances: Allowances) -> Judgement:
+        failing = {row.quantity for row in outcome.offending}
+        flat = sorted(flat_quantities(self.case, self.contents.numbers) & failing)
+        if flat:
+            self.notes.append(f"{listing(flat)}: it has a flat start's value, as if it had never been worked out.")
+        if not flat and not self.options.rounded and self._is_only_rounded():
+            return replace(outcome, advice=[ONLY_ROUNDED])
+        if self.completed is None:
+            return self._diagnosed(outcome, allowances, self.point)
+
+        whole = self._diagnosed(replace(outcome, point=self.completed), allowances, self.completed)
+        whole = replace(whole, point=outcome.point)
+        if whole.causes and failing.isdisjoint(("p_balance", "q_balance")):
+            return whole
+        # The result is of another network than the one that gave the other buses, so no cause may rest on them.
+        return replace(self._diagnosed(outcome, allowances, self.point), broken=whole.broken, balance=whole.balance)
+
+    def _diagnosed(self, outcome: Judgement, allowances: Allowances, as_given: OperatingPoint) -> Judgement:
+        digits = self.cells.printed_digits(self.options.rounded, self.contents.is_printed)
+        limits = allowances.limits(self.limits)
+        return diagnosed(outcome, self.case, self.against, limits, as_given=as_given, digits=digits or None)
+
+    def _is_only_rounded(self) -> bool:
+        allowances = self._allowances(rounded=True)
+        coarsest = allowances.limits(dict.fromkeys(UNITS, 0.0))
+        if not allowances.rounding or coarsest["vm_pu"] > COARSEST_HINTED_PU:
+            return False
+        tolerances = self.options.tolerances
+        return bool(judge(self.case, self.point, tolerances, against=self.against, allowances=allowances))
+
+    def _unearthed(self) -> list[str]:
+        unearthed = unearthed_buses(self.case)
+        if not unearthed or len(self.point.va_degree) or not len(self.point.vm_pu):
+            return []
+        buses = listing(bus for bus in self.case.vn_kv if bus in unearthed)
+        return [f"the voltages of bus {buses}, which nothing earths: their line-to-line values need angles too"]
 
 
 def _widened(allowances: Allowances) -> str:
-    largest = allowances.limits(dict.fromkeys(UNITS, 0.0))
-    return ", ".join(f"{name} {largest[name]:.2g}" for name in dict.fromkeys(name for name, _ in allowances.rounding))
-
-
-def _read(result: ResultLike, case: Case, notes: list[str], unread: list[str]) -> tuple[OperatingPoint, Any, bool]:
-    """The point, its JSON form with each number as printed, and whether it came from a table."""
-    if isinstance(result, str | os.PathLike) and Path(result).suffix.lower() != ".json":
-        printed = read_result_table(Path(result), case, notes, unread)
-        return OperatingPoint.from_dict(_each_number(printed, lambda _, x: x.value), result), printed, True
-    if isinstance(result, OperatingPoint):
-        point = result
-    else:
-        data, place = (result, "result") if isinstance(result, Mapping) else (read_json(Path(result)), result)
-        point = OperatingPoint.from_dict(data, place)
-        unread += _unknown_keys(data)
-        if point.converged and not values(case, align(case, point).point):
-            raise InputError(f"{place}: it holds no results; give any of f_hz, bus and dg")
-        for table, names in (("bus", BY_BUS), ("dg", BY_UNIT)):
-            if point.converged and data.get(table) and not any(len(getattr(point, name)) for name in names):
-                raise InputError(f"{place}: the rows of '{table}' give neither {' nor '.join(names)}")
-    return point, _each_number(point.to_dict(), lambda _, x: Printed(Decimal("nan" if x is None else repr(x)))), False
-
-
-def _unknown_keys(data: Mapping[str, Any]) -> list[str]:
-    tables = (data.get("bus"), data.get("dg"))
-    rows = [row for table in tables for row in (table if isinstance(table, list) else [table])]
-    return [f"key '{key}'" for part in (data, *rows) if isinstance(part, Mapping) for key in part if key not in KEYS]
-
-
-def _each_number(data: Mapping[str, Any], change: Callable[[str, Any], Any]) -> dict[str, Any]:
-    changed = {key: change(key, value) for key, value in data.items() if key in UNITS}
-    tables = {
-        key: [_each_number(row, change) for row in rows]
-        for key in ("bus", "dg")
-        if isinstance(rows := data.get(key), list)
-    }
-    return {**data, **changed, **tables}
-
-
-def _by_element(
-    case: Case, printed: Mapping[str, Any], change: Callable[[str, Any], float]
-) -> dict[tuple[str, str], float]:
-    """Something about each printed number, by quantity and element. It is NaN where none is printed."""
-    found = values(case, align(case, OperatingPoint.from_dict(_each_number(printed, change))).point)
-    return {key: value for key, value in found.items() if key[0] != "unbalance_percent"}
-
-
-def _blanks(case: Case, printed: Mapping[str, Any]) -> frozenset[tuple[str, str]]:
-    """The empty cells. A column of nothing else, which is how pandas saves NaN, stands as one of the system."""
-    cells = _by_element(case, printed, lambda *_: 0.0)
-    empty = set(printed.get("headed", ())) - {quantity for quantity, _ in cells}
-    return frozenset([*(key for key, value in cells.items() if math.isnan(value)), *((x, "system") for x in empty)])
-
-
-def _columns(printed: Mapping[str, Any]) -> dict[str, list[Printed]]:
-    columns = defaultdict(list)
-    _each_number(printed, lambda quantity, x: columns[quantity].append(x) if x.digits.is_finite() else None)
-    return columns
-
-
-def _flat(case: Case, printed: Mapping[str, Any]) -> set[str]:
-    """The quantities given only as 0, 1.0 or 50.0: what a program prints of a number that it never worked out."""
-    start = {"vm_pu": 1.0, "f_hz": case.f_hz}
-
-    def is_flat(quantity: str, x: Printed) -> bool:
-        digit = last_digit(x.digits)
-        return digit > 0.05 and abs(x.value - start.get(quantity, 0)) < digit * x.size / 2
-
-    return {quantity for quantity, column in _columns(printed).items() if all(is_flat(quantity, x) for x in column)}
-
-
-def _rounding(case: Case, printed: Mapping[str, Any], coarsest: Tolerances | None) -> dict[tuple[str, str], float]:
-    """One unit of each number's last digit, by quantity and element."""
-    columns = {quantity: [_as_meant(x.digits) for x in column] for quantity, column in _columns(printed).items()}
-    if not coarsest:
-        caps = dict.fromkeys(UNITS, math.inf)
-    elif any(_significant(x) >= UNROUNDED_DIGITS for column in columns.values() for x in column):
-        return {}
-    else:
-        caps = coarsest.limits(case) | dict.fromkeys(_flat(case, printed), 0.0)
-    last = {quantity: _precision(column) for quantity, column in columns.items()}
-
-    def digit(quantity: str, x: Printed) -> float:
-        return min(last[quantity](x.digits) * abs(x.size), caps[quantity]) if x.digits.is_finite() else 0.0
-
-    return {key: value for key, value in _by_element(case, printed, digit).items() if math.isfinite(value)}
-
-
-def _precision(column: list[Decimal]) -> Callable[[Decimal], float]:
-    """Spreadsheets drop trailing zeros, so a number's precision is read from its whole column: that has a fixed
-    count of decimals or of significant digits, whichever more of its numbers show."""
-    finest, longest = min(map(last_digit, column)), max(map(_significant, column))
-    if sum(last_digit(x) == finest for x in column if x) >= sum(_significant(x) == longest for x in column if x):
-        return lambda _: finest
-    return lambda x: 10.0 ** (x.adjusted() - longest + 1) if x else finest
-
-
-def _as_meant(number: Decimal) -> Decimal:
-    """490.09999999999997 is 490.1, after a change of unit in floating point."""
-    return Decimal(f"{float(number):.14g}") if _significant(number) > 15 else number
-
-
-def _significant(number: Decimal) -> int:
-    return len(number.as_tuple().digits)
+    coarsest = allowances.limits(dict.fromkeys(UNITS, 0.0))
+    quantities = dict.fromkeys(quantity for quantity, _ in allowances.rounding)
+    sizes = ", ".join(f"{quantity} {coarsest[quantity]:.2g}" for quantity in quantities)
+    if allowances.is_a_mean:
+        return f"Tolerances follow the ripple, the drift and the printed digits: {sizes}."
+    return f"Tolerances follow the printed digits: {sizes}."

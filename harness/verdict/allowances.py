@@ -14,6 +14,7 @@ class Allowances:
     rows: bool = False  # buses and units may be absent
     blanks: frozenset[tuple[str, str]] = frozenset()  # empty cells, which count as absent and not as NaN
     rounding: Mapping[tuple[str, str], float] = field(default_factory=dict)  # the last printed digit of each cell
+    is_a_mean: bool = False  # of a trace, so that ``rounding`` holds its ripple and drift too
 
     def limits(self, limits: Limits) -> Limits:
         """The limits, each raised to the coarsest rounding of its quantity."""

@@ -9,8 +9,9 @@ import numpy as np
 from ...cases.errors import listing
 from ...cases.model import Case
 from ...cases.point import BY_BUS, BY_UNIT, OperatingPoint
+from ..certificate.equations import Equations
 from ..certificate.residuals import CHECK as CERTIFICATE
-from ..certificate.residuals import certify, condensed, is_certifiable
+from ..certificate.residuals import certify, condensed, is_certifiable, residual_rows
 from ..comparison.compare import Aligned, align, compare, turned_to, worst_share
 from ..comparison.published import PublishedColumn, compare_published
 from ..comparison.rows import DEFAULT, UNITS, Limits, Row, Tolerances
@@ -27,6 +28,7 @@ NEEDED = {
 }
 OPTIONAL = {"loss_mw": "active losses", "loss_mvar": "reactive losses"}
 MISSING = "missing from the result"
+NO_CERTIFICATE = "the certificate, which needs every voltage, angle and output, and the frequency"
 
 
 @dataclass
@@ -48,6 +50,7 @@ def judge(
     published_columns: Iterable[PublishedColumn] = (),
     allowances: Allowances | None = None,
     certifies: bool = True,
+    completed: OperatingPoint | None = None,
 ) -> Judgement:
     """Judge a point. It passes only if a certified reference was compared and no row fails.
 
@@ -60,6 +63,7 @@ def judge(
         published_columns: Printed results of this case, to compare with too.
         allowances: How the result may be partial or rounded; by default, in no way.
         certifies: False to leave out the certificate, which adds nothing to a solution that is exact by construction.
+        completed: A partial point with the rest worked out. Only the residuals of its equations count.
     """
     if point.status != "converged":
         return Judgement(point.status, point, message=point.message)
@@ -85,9 +89,10 @@ def judge(
             for published in published_columns:
                 evidence.others += compare_published(published, point, slack)
         else:
-            evidence.not_checked.append(
-                "the certificate, which needs every voltage, angle and output, and the frequency"
-            )
+            if completed is None:
+                evidence.not_checked.append(NO_CERTIFICATE)
+            else:
+                evidence.others += condensed(residual_rows(Equations(case, completed), allowances.limits(limits)))
             for published in published_columns:
                 _add_what_follows(evidence, published, point, slack)
             if not evidence.against_reference and _is_whole(aligned, allowances):
@@ -175,7 +180,8 @@ def _with_allowances(rows: list[Row], aligned: Aligned, allowances: Allowances, 
             if not allowances.rows:
                 kept.append(replace(row, note=MISSING))
         elif last_digit > row.tolerance:
-            kept.append(replace(row, tolerance=last_digit, note="tolerance: its last printed digit"))
+            reason = "its ripple, drift and last digit" if allowances.is_a_mean else "its last printed digit"
+            kept.append(replace(row, tolerance=last_digit, note=f"tolerance: {reason}"))
         elif row.quantity == "unbalance_percent":
             kept.append(replace(row, tolerance=coarsest[row.quantity]))
         else:

@@ -163,7 +163,7 @@ def test_three_phases(checked):
         ("bus,f_hz", "1,59.9\n2,59.8", "differs from its value in an earlier row"),
         ("bus,PSCAD", "1,0.96", "holds no results"),
         ("vm_pu,va_degree", "0.96,0", "has no bus"),
-        ("bus,Vmeas (pu),Angle (deg)", "1,0.5,0", "column 'Vmeas .pu.': if it holds the voltages, name it"),
+        ("bus,Vmeas (pu),Angle (deg)", "1,0.5,0", "column 'Vmeas .pu.' is not read.*--map vm_pu="),
         ("bus,Va (kV)", "1,0.12", "it is of phase a, but the case is balanced"),
     ],
 )
@@ -219,7 +219,10 @@ def test_significant_digits_blank_cells_and_wordy_headers(checked):
 
 
 def test_json_that_is_not_read_is_named():
-    assert "key 'gen'" in check(CASE, {"f_hz": RIGHT.f_hz, "gen": [{"p_mw": 99}]}).not_checked
+    result = {"f_hz": RIGHT.f_hz, "gen": [{"p_mw": 99}]}
+    with pytest.raises(InputError, match=r"key 'gen.p_mw' is not read, and could be the units' P"):
+        check(CASE, result)
+    assert "key 'gen.p_mw'" in check(CASE, result, ignore="gen").not_checked
     with pytest.raises(InputError, match="neither vm_pu nor va_degree"):
         check(CASE, {"f_hz": RIGHT.f_hz, "bus": [{"id": 1, "vm": 0.5}]})
 

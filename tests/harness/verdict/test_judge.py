@@ -101,7 +101,7 @@ def test_with_no_reference_nothing_passes():
 def test_a_wrong_reference_is_not_used(monkeypatch):
     found = reference(CASE)
     wrong = replace(found, point=nudged(found.point, "vm_pu", 9, 5e-7))
-    monkeypatch.setattr("droopcheck.harness.verdict.certified_reference.reference", lambda *_, **__: wrong)
+    monkeypatch.setattr("droopcheck.harness.verdict.certified_reference.stored_reference", lambda *_, **__: wrong)
     assert certified_reference.__wrapped__(CASE).point is None
 
 

@@ -1,0 +1,103 @@
+"""The numbers of a result by the cell of the case that each fills, and what each is forgiven."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...cases.model import Case
+from ...cases.point import BY_BUS, BY_SYSTEM, BY_UNIT
+from ...cases.readers.results.contents import Number, as_point
+from ..comparison.compare import align
+from ..comparison.line_to_line import phase_pairs
+from ..comparison.rows import UNITS, Limits, bus_name, unit_names
+from ..verdict.allowances import Allowances
+from .precision import COARSEST, flat_quantities, is_unrounded, last_digits
+
+Cell = tuple[str, str]  # a quantity and an element, as the compared rows name them
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A result, cell by cell.
+
+    Attributes:
+        case: The microgrid.
+        numbers: All that the result gives.
+        position: For each cell that has a number, the position of that number.
+        blanks: The cells left empty. A column of nothing else, which is how pandas saves NaN, is one of the "system".
+    """
+
+    case: Case
+    numbers: Sequence[Number]
+    position: dict[Cell, int]
+    blanks: frozenset[Cell]
+
+    def allowances(self, limits: Limits, rounded: bool | None, is_printed: bool, partial: bool) -> Allowances:
+        """What the result is forgiven, under the options of ``check``."""
+        caps = COARSEST.limits(self.case)
+        digits = [0.0] * len(self.numbers)
+        if rounded:
+            digits = last_digits(self.numbers, is_declared_rounded=True)
+        elif rounded is None and is_printed and not is_unrounded(self.numbers):
+            digits = last_digits(self.numbers, is_declared_rounded=False)
+        flat = set() if rounded else flat_quantities(self.case, self.numbers)
+
+        room = {}
+        for (quantity, element), position in self.position.items():
+            digit = 0.0 if quantity in flat else digits[position]
+            spread = 0.0 if rounded is False else self.numbers[position].spread
+            room[quantity, element] = min(digit + spread, caps[quantity])
+            if rounded:  # it lifts the cap on digits, but not on the movement of a trace
+                room[quantity, element] = max(room[quantity, element], digit)
+        room |= self._between_phases(room)
+        rounding = {cell: size for cell, size in room.items() if size > limits[cell[0]]}
+        is_a_mean = any(number.spread for number in self.numbers)
+        return Allowances(quantities=True, rows=partial, blanks=self.blanks, rounding=rounding, is_a_mean=is_a_mean)
+
+    def printed_digits(self, rounded: bool | None, is_printed: bool) -> dict[str, float]:
+        """The coarsest digit of each quantity, with the spread of a trace, even where that is within the tolerance."""
+        digits = [0.0] * len(self.numbers)
+        if rounded or (is_printed and not is_unrounded(self.numbers)):
+            digits = last_digits(self.numbers, is_declared_rounded=bool(rounded))
+        coarsest: dict[str, float] = {}
+        for number, digit in zip(self.numbers, digits, strict=True):
+            if digit + number.spread:
+                coarsest[number.quantity] = max(coarsest.get(number.quantity, 0), digit + number.spread)
+        return coarsest
+
+    def _between_phases(self, room: dict[Cell, float]) -> dict[Cell, float]:
+        """A line-to-line voltage is as uncertain as the magnitudes and the angles of its two phases."""
+        between = {}
+        for pair in phase_pairs(self.case):
+            phases = [bus_name(self.case.terminals[position]) for position in (pair.first, pair.second)]
+            magnitude = max(room.get(("vm_pu", phase), 0) for phase in phases)
+            angle = max(room.get(("va_degree", phase), 0) for phase in phases)
+            between["vm_pu", pair.name] = magnitude + math.radians(angle)
+            between["va_degree", pair.name] = angle + math.degrees(magnitude)
+        return between
+
+
+def place_in_case(case: Case, numbers: Sequence[Number], headed: set[str]) -> Cells:
+    """Match numbers with the cells of a case. ``headed`` holds the quantities that have a column, even an empty one."""
+    serial = {id(number): count for count, number in enumerate(numbers, 1)}
+    ordered = align(case, as_point(case, numbers, lambda number: serial[id(number)])).point
+    terminals = [bus_name(terminal) for terminal in case.terminals]
+    elements = dict.fromkeys(BY_BUS, terminals) | dict.fromkeys(BY_UNIT, unit_names(case))
+    position = {}
+    blanks = set()
+    for quantity, names in elements.items():
+        for element, count in zip(names, getattr(ordered, quantity).tolist(), strict=False):
+            if math.isnan(count):
+                blanks.add((quantity, element))
+            else:
+                position[quantity, element] = int(count) - 1
+    for quantity in BY_SYSTEM:
+        if getattr(ordered, quantity) is not None:
+            position[quantity, "system"] = getattr(ordered, quantity) - 1
+    for pair in phase_pairs(case):
+        phases = [bus_name(case.terminals[k]) for k in (pair.first, pair.second)]
+        if any((quantity, phase) in blanks for quantity in BY_BUS for phase in phases):
+            blanks |= {(quantity, pair.name) for quantity in BY_BUS}
+    given = {number.quantity for number in numbers}
+    blanks |= {(quantity, "system") for quantity in UNITS if quantity in headed - given}
+    return Cells(case, numbers, position, frozenset(blanks))
