@@ -15,6 +15,7 @@ from ...reports.schema import Cell, Change, JudgedAnswer, RunResults, SolverReco
 from ..audit.tables import Audited, findings_section
 from ..comparison.rows import DEFAULT, Tolerances
 from ..document import Section, document
+from ..dynamics.published import time_domain_section
 from ..execution.solver_spec import TIMEOUT, SolverSpec
 from ..execution.workers import Progress, Workers, no_progress
 from .baseline import EXPECTABLE, FAILING, Baseline, baseline_for, baseline_of, changes, is_same_file, load_baseline
@@ -208,4 +209,7 @@ def _sections(plan: Plan, solved: Solved) -> list[Section]:
             audited.append(Audited.of(published, solved.references[published.case.fingerprint]))
     if audited:
         sections.append(findings_section(audited))
+    simulated = time_domain_section(plan.published_columns)
+    if simulated is not None:
+        sections.append(simulated)
     return sections

@@ -6,7 +6,7 @@ import pytest
 
 from droopcheck.cases import list_cases, load_case
 from droopcheck.cases.builtin import DATA
-from droopcheck.cases.topology import FEATURES, features
+from droopcheck.cases.features import FEATURES, features
 
 from support.networks import grid, solved
 
