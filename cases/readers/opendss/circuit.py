@@ -9,7 +9,7 @@ from opendssdirect import DSSException
 from ...errors import InputError, listing
 from ..files import check_bus_count
 from .devices import add_generation, add_load, add_shunt
-from .elements import Conversion, Element, NewRow, NotModelled, circuit_elements, is_control
+from .elements import Conversion, Element, NewRow, NotModelled, circuit_elements, is_control, property_text
 from .engine import WHOLE_MATRIX, Engine, as_complex
 from .lines import add_line
 from .neutrals import find_neutrals
@@ -110,7 +110,7 @@ def _prepare_to_read(engine: Engine, elements: list[Element]) -> None:
     """Solve more exactly if outputs must be read, close all conductors, and bring the matrices up to date."""
     if any(element.kind in _GENERATION for element in elements):
         for kind in _GENERATION:
-            engine.Text.Command(f"batchedit {kind}..* vminpu=0.5 vmaxpu=2")
+            engine.Text.Command(f"batchedit {kind}..* vminpu=0.01 vmaxpu=100")
         engine.Solution.MaxIterations(MORE_ITERATIONS)
         for tolerance in (OUTPUT_TOLERANCE_PU, engine.Solution.Convergence()):
             engine.Solution.Convergence(tolerance)
@@ -134,9 +134,9 @@ def _convert_element(conversion: Conversion, element: Element) -> None:
     elif element.kind in _PASSIVE and element.is_series:
         add_line(conversion, element)
     elif len(element.open_phases) == element.phases:
-        conversion.note("Open, and left out", element.full_name)
-    elif element.open_phases:
-        raise NotModelled("only some of its phases are open")
+        conversion.note("Open at one end at least, and left out altogether", element.full_name)
+    elif element.has_open_conductor:
+        raise NotModelled("only some of its conductors are open")
     elif element.kind == "line":
         raise NotModelled("both its ends are on one bus")
     elif element.kind in _PASSIVE:
@@ -175,6 +175,8 @@ def _note_source(conversion: Conversion, element: Element) -> None:
             f"it is at {sources.Frequency():g} Hz and the circuit at {conversion.f_hz:g} Hz; "
             "write 'Set DefaultBaseFrequency' before 'New Circuit'"
         )
+    if not property_text(conversion.engine, element, "sequence").startswith("pos"):
+        raise NotModelled("it is not of positive sequence, and every droop unit is")
     source = f"{element.full_name} at bus {element.bus} ({sources.PU():g} pu)"
     conversion.note("The grid is left out with its impedance, since the case is an island", source)
 

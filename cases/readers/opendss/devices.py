@@ -14,6 +14,7 @@ from .elements import (
     Element,
     NotModelled,
     admittance_matrix,
+    frequency_ratio,
     leg_between,
     property_text,
     rounded,
@@ -41,6 +42,12 @@ class _Wiring:
     connection: str
     n_legs: int
 
+    @property
+    def first_leg(self) -> str:
+        if self.connection == "wye":
+            return self.phases[0]
+        return self.phases[:2]
+
 
 def add_load(conversion: Conversion, element: Element) -> None:
     """Add a load, with its power converted from its own rated voltage to that of its bus."""
@@ -54,14 +61,16 @@ def add_load(conversion: Conversion, element: Element) -> None:
     if element.phases > 1 and not is_delta:
         rated_kv /= math.sqrt(3)
     # The load's admittance at its rated voltage holds every multiplier and allocation factor.
-    second_conductor = 1 if is_delta else element.phases
+    second_conductor = element.phases  # the neutral
+    if is_delta:
+        second_conductor = 1
     leg_siemens = -admittance_matrix(conversion.engine, element)[0, second_conductor]
-    leg_mva = rated_kv**2 * leg_siemens.conjugate()
+    # The engine scales that susceptance with the frequency, but not the power that the load draws.
+    leg_mva = rated_kv**2 * complex(leg_siemens.real, -leg_siemens.imag * frequency_ratio(conversion, element))
 
     wirings = _wirings(legs)
     for wiring in wirings:
-        leg = wiring.phases[0] if wiring.connection == "wye" else wiring.phases[:2]
-        nominal_over_rated = conversion.leg_kv(element.bus, leg) / rated_kv
+        nominal_over_rated = conversion.leg_kv(element.bus, wiring.first_leg) / rated_kv
         cells = _load_law(conversion, element, leg_mva, wiring.n_legs, nominal_over_rated)
         _add_device(conversion, "load", element, _label(element.name, wiring, len(wirings)), wiring, cells)
 
@@ -123,9 +132,10 @@ def add_generation(conversion: Conversion, element: Element) -> None:
         share = output_mva * wiring.n_legs / len(legs)
         cells = {}
         for column, value in (("p_mw", share.real), ("q_mvar", share.imag)):
-            cells[column] = rounded(value, SOLVED_DIGITS) if abs(value) > noise else 0.0
+            cells[column] = rounded(_above(noise, value), SOLVED_DIGITS)
         _add_device(conversion, "sgen", element, _label(element.full_name, wiring, len(wirings)), wiring, cells)
-    conversion.note("Fixed at their output in OpenDSS's solution, as sgens of constant power", element.full_name)
+    difference = "Fixed at their output in OpenDSS's solution without cut-offs, as sgens with equal power in each phase"
+    conversion.note(difference, element.full_name)
 
 
 def add_shunt(conversion: Conversion, element: Element) -> None:
@@ -158,16 +168,25 @@ def add_admittances(
     """Add shunt rows for an admittance across each of some legs. Equal legs share a row."""
     legs_by_mva = defaultdict(list)
     for leg, admittance in siemens.items():
-        conductance = admittance.real if abs(admittance.real) > noise else 0.0
-        susceptance = admittance.imag if abs(admittance.imag) > noise else 0.0
+        conductance = _above(noise, admittance.real)
+        susceptance = _above(noise, admittance.imag)
         kv_squared = conversion.leg_kv(bus, leg) ** 2
         mva = complex(rounded(kv_squared * conductance), rounded(-kv_squared * susceptance))
         if mva != 0:
             legs_by_mva[mva].append(leg)
-    parts = [(mva, wiring) for mva, legs in legs_by_mva.items() for wiring in _wirings(legs)]
+    parts = []
+    for mva, legs in legs_by_mva.items():
+        parts += [(mva, wiring) for wiring in _wirings(legs)]
     for mva, wiring in parts:
         cells = {"bus": bus, "p_mw": mva.real * wiring.n_legs, "q_mvar": mva.imag * wiring.n_legs}
         _add_device(conversion, "shunt", element, _label(label, wiring, len(parts)), wiring, cells)
+
+
+def _above(noise: float, value: float) -> float:
+    """The value, or 0 if it is only rounding error."""
+    if abs(value) > noise:
+        return value
+    return 0.0
 
 
 def _legs(element: Element, is_delta: bool) -> list[str]:

@@ -52,6 +52,11 @@ class Element:
         """The positions of the phase conductors that are open at either end."""
         return [k for k in range(self.phases) if any(terminal.is_open[k] for terminal in self.terminals)]
 
+    @property
+    def has_open_conductor(self) -> bool:
+        """Whether any conductor is open, be it a phase or a neutral."""
+        return any(any(terminal.is_open) for terminal in self.terminals)
+
 
 @dataclass(frozen=True)
 class NewRow:
@@ -132,8 +137,13 @@ def admittance_matrix(engine: Engine, element: Element) -> np.ndarray:
 
 def property_text(engine: Engine, element: Element, name: str) -> str:
     """One of the element's properties, as the engine prints it, in lower case."""
-    engine.Text.Command(f'? "{element.full_name}.{name}"')
-    return engine.Text.Result().strip().lower()
+    engine.Circuit.SetActiveElement(element.full_name)
+    return engine.Properties.Value(name).strip().lower()
+
+
+def frequency_ratio(conversion: Conversion, element: Element) -> float:
+    """The circuit's frequency over the one at which the element's reactances are given."""
+    return conversion.f_hz / float(property_text(conversion.engine, element, "basefreq"))
 
 
 def leg_between(first: int, second: int) -> str:
@@ -145,6 +155,8 @@ def leg_between(first: int, second: int) -> str:
 
 
 def phase_of(node: int) -> str:
+    if node == EARTH:
+        raise NotModelled("one of its phases is on earth (node 0), and an earthed corner is not modelled")
     if node not in PHASE_OF_NODE:
         raise NotModelled(f"it uses node {node}, and a neutral that is not solidly earthed is not modelled")
     return PHASE_OF_NODE[node]

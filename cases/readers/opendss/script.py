@@ -39,6 +39,7 @@ class Script:
         self.controls_settled = True
         self._skipped: list[str] = []
         self._defined_twice: list[str] = []
+        self._undefined: list[str] = []
         self._study_mode = ""  # empty in snapshot mode
         self._folder = Path()
         self._open_files: list[Path] = []
@@ -61,6 +62,8 @@ class Script:
             notes.append(f"Only the circuit and its snapshot load flow are taken from the file. Not run: {names}.")
         if self._defined_twice:
             notes.append(f"Defined twice, so the second definition edits the first: {listing(self._defined_twice)}.")
+        if self._undefined:
+            notes.append(f"Edited but not defined, so OpenDSS ignores the edit: {listing(self._undefined)}.")
         return notes
 
     def run_file(self, path: Path) -> None:
@@ -98,9 +101,11 @@ class Script:
         first, *rest = parameters
         if first.name:  # Load.house.kW=5 is short for Edit Load.house kW=5
             target, _, name = first.name.rpartition(".")
+            edits = [Parameter(name, first.value), *rest]
             if target:
-                self._activate(target)
-            self._edit("edit", [Parameter(name, first.value), *rest])
+                self._edit_named("edit", [Parameter("", target), *edits])
+            else:
+                self._edit("edit", edits)
             return
 
         command = vocabulary.full_name(first.value, self._commands)
@@ -126,6 +131,7 @@ class Script:
             self._variables |= {parameter.name.lower(): parameter.value for parameter in rest if parameter.name}
         elif command not in vocabulary.DRAWING_COMMANDS:
             self._skipped.append(command)
+            self._forget_active_object()
 
     def _run_plain(self, command: str, parameters: list[Parameter]) -> None:
         self._run(command, parameters)
@@ -133,7 +139,7 @@ class Script:
             self._activate(parameters[0].value)
         elif command in ("clear", "clearall"):
             self._study_mode = ""
-            self._active_name = ""
+            self._forget_active_object()
 
     def _redirect(self, command: str, written: str) -> None:
         path = find_file(self._folder, written)
@@ -190,10 +196,30 @@ class Script:
         self._active_class = kind
         self._active_name = name
 
+    def _forget_active_object(self) -> None:
+        """After a query, for one, OpenDSS would continue another object. A continuation is then refused."""
+        self._active_class = ""
+        self._active_name = ""
+
+    def _is_defined(self) -> bool:
+        """Whether the active object exists."""
+        if self._active_class in ("", "circuit"):
+            return True
+        self.engine.Basic.SetActiveClass(self._active_class)
+        with suppress(DSSException):
+            self.engine.ActiveClass.Name(self._active_name)
+            return self.engine.ActiveClass.Name().lower() == self._active_name.lower()
+        return False
+
     def _edit_named(self, command: str, parameters: list[Parameter]) -> None:
         self._activate(_first_value(command, parameters))
-        if command != "select":
+        if command in ("edit", "select") and not self._is_defined():
+            self._undefined.append(f"{self._active_class}.{self._active_name}".lower())
+            self._active_name = ""
+        elif command != "select":
             self._edit(command, parameters[1:])
+        if command == "batchedit":
+            self._active_name = ""
 
     def _edit(self, command: str, parameters: list[Parameter]) -> None:
         """Define or edit the active object. It is always named, so the engine edits the class that was checked."""

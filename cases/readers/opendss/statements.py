@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from ..files import read_text, record_read
 from .engine import Engine
@@ -104,4 +104,6 @@ def find_file(folder: Path, written: str) -> Path:
         if path is not None and path.is_file():
             record_read(path)
             return path
+    if PureWindowsPath(written.strip()).drive:
+        raise StatementError(f"there is no file '{written}' on this machine; give its path from {folder}")
     raise StatementError(f"there is no file '{written}' in {folder}")

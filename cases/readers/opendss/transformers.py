@@ -9,7 +9,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .devices import add_admittances
-from .elements import EARTH, Conversion, Element, NotModelled, leg_between, phase_of, property_text, rounded
+from .elements import (
+    EARTH,
+    Conversion,
+    Element,
+    NotModelled,
+    admittance_matrix,
+    frequency_ratio,
+    leg_between,
+    phase_of,
+    property_text,
+    rounded,
+)
 from .engine import Engine
 
 TAP_STEP_PERCENT = 0.625  # the usual step of a regulator; another one gives a tap_pos that is not whole
@@ -26,7 +37,6 @@ class Winding:
     kv: float
     mva: float
     tap: float
-    r_percent: float
     neutral_ohm: complex | None  # from the neutral to earth; None if there is no such path
 
     @property
@@ -74,7 +84,6 @@ def windings_of(engine: Engine, element: Element) -> list[Winding]:
             kv=transformer.kV(),
             mva=transformer.kVA() / 1000,
             tap=transformer.Tap(),
-            r_percent=transformer.R(),
             neutral_ohm=neutral_ohm,
         )
         windings.append(winding)
@@ -84,7 +93,7 @@ def windings_of(engine: Engine, element: Element) -> list[Winding]:
 def add_transformer(conversion: Conversion, element: Element) -> None:
     """Add a transformer's rows, and the shunts that stand for its magnetising and anti-float admittances."""
     engine = conversion.engine
-    windings = [_with_earthing_reactor(conversion, winding) for winding in windings_of(engine, element)]
+    windings = [_with_whole_earthing(conversion, element, winding) for winding in windings_of(engine, element)]
     if len(windings) != 2:
         raise NotModelled(f"it has {len(windings)} windings, and only two are modelled (no centre tap or tertiary)")
     first, second = windings
@@ -93,7 +102,7 @@ def add_transformer(conversion: Conversion, element: Element) -> None:
     if element.phases > 3 or (element.phases == 2 and (first.is_delta or second.is_delta)):
         raise NotModelled(f"a bank of {element.phases} phases in this connection is not modelled")
     hv, lv = windings if first.kv >= second.kv else reversed(windings)
-    z_percent = complex(first.r_percent + second.r_percent, engine.Transformers.Xhl())
+    z_percent = _leakage_percent(engine, element, first, second)
     cells = {
         "hv_bus": hv.bus,
         "lv_bus": lv.bus,
@@ -120,7 +129,24 @@ def add_transformer(conversion: Conversion, element: Element) -> None:
     _add_anti_float(conversion, element, windings, coil_mva)
 
 
-def _with_earthing_reactor(conversion: Conversion, winding: Winding) -> Winding:
+def _leakage_percent(engine: Engine, element: Element, first: Winding, second: Winding) -> complex:
+    """The short-circuit impedance, from the admittance between the first terminals of the two windings.
+
+    The property XHL need not be what the engine uses: XscArray and BaseFreq change that, and leave XHL as it was.
+    """
+    siemens = -admittance_matrix(engine, element)[0, len(first.nodes)]
+    if element.phases == 3 and first.is_delta and second.is_delta:
+        siemens /= 2  # two pairs of coils meet at those terminals
+    coil_mva = first.mva / element.phases
+    base_ohm = first.coil_kv * first.tap * second.coil_kv * second.tap / coil_mva
+    return complex(100 / (siemens * base_ohm))
+
+
+def _with_whole_earthing(conversion: Conversion, element: Element, winding: Winding) -> Winding:
+    """The winding with its neutral impedance at the circuit's frequency, and with any earthing reactor."""
+    if winding.neutral_ohm:
+        x_ohm = winding.neutral_ohm.imag * frequency_ratio(conversion, element)
+        winding = replace(winding, neutral_ohm=complex(winding.neutral_ohm.real, x_ohm))
     ohm = conversion.earthing_ohm.get((winding.bus, winding.nodes[-1]))
     if ohm is None:
         return winding
@@ -199,11 +225,14 @@ def _single_phase_cells(hv_coil: tuple[int, int], lv_coil: tuple[int, int]) -> d
 def _add_magnetising(conversion: Conversion, element: Element, winding: Winding, coil_mva: float) -> None:
     iron_percent = float(property_text(conversion.engine, element, "%noloadloss"))
     magnetising_percent = float(property_text(conversion.engine, element, "%imag"))
+    magnetising_percent /= frequency_ratio(conversion, element)
     admittance = complex(iron_percent, -magnetising_percent) / 100 * coil_mva / (winding.coil_kv * winding.tap) ** 2
     if admittance == 0:
         return
     if winding.phases == 3 and _letters(winding) != "d" and winding.neutral_ohm != 0:
         siemens = dict.fromkeys(("ab", "bc", "ca"), admittance / 3)  # the delta that equals a star
+        if winding.neutral_ohm is not None:
+            conversion.note("Behind a neutral impedance, these cores draw no zero-sequence current", element.name)
     else:
         siemens = {leg_between(*coil): admittance for coil in winding.coils}
     add_admittances(conversion, element, f"{element.full_name} core", winding.bus, siemens)

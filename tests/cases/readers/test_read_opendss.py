@@ -132,6 +132,18 @@ set genmult=0.9
     "YNd": bank("wye delta", load="conn=delta"),
     "Yd": bank("wye delta", "leadlag=lead", hv="end.1.2.3.4", load="conn=delta"),
     "Dd with a core": bank("delta delta", "%imag=1 %noloadloss=0.2", load="conn=delta"),
+    "a transformer code with XscArray": """
+new xfmrcode.c conns=[delta wye] kvs=[12.47 0.48] kvas=[500 500] %loadloss=1.3 xscarray=[4] %imag=1
+new transformer.t.1 xfmrcode=c buses=[end low]
+"""
+    + EARTHED_LOAD,
+    "windings of unequal kVA": bank("delta delta", "wdg=2 kva=300 %r=2", load="conn=delta"),
+    "data given at another frequency": bank("delta wye", "basefreq=50 %imag=2", load="basefreq=50")
+    + "new load.z bus1=end kv=12.47 kw=300 kvar=200 model=2 basefreq=50",
+    "a neutral given at another frequency": bank(
+        "delta wye", "basefreq=50 ppm=0 wdg=2 xneut=0.2 rneut=0", lv="low.1.2.3.4"
+    )
+    + EARTHED_LOAD,
     "low side first": """
 new transformer.t buses=[low end] conns=[wye delta] kvs=[0.48 12.47] kvas=[500 500] xhl=5 %imag=1 taps=[1.03 1]
 """
@@ -183,6 +195,12 @@ def test_a_second_definition_edits_the_first(read):
     assert "Defined twice, so the second definition edits the first: load.a." in case.notes
 
 
+def test_an_edit_of_nothing_is_noted(read):
+    case = read(FEEDER + "edit load.d kw=7\nCapacitor.C1.kvar=5\nLOAD.B.kw=9")
+    assert [load.p_mw for load in case.load] == [0.3, 0.009, 0.4]
+    assert "Edited but not defined, so OpenDSS ignores the edit: load.d, capacitor.c1." in case.notes
+
+
 def test_taps_that_the_file_fixes_stay(read):
     case = read(FEEDER + CIRCUITS["wye regulators"] + "transformer.r2.taps=[1 0.95]\nset controlmode=off\n")
     assert [trafo.tap_pos for trafo in case.trafo] == [None, -8, None]
@@ -208,6 +226,14 @@ def test_a_bus_without_a_fitting_base_takes_the_rating_that_feeds_it(bases, read
         ("new reactor.r bus1=end z1=[1 900] z2=[1 500] z0=[1 300]", "reactor.r: its negative-sequence impedance"),
         ("new transformer.t buses=[end far] kvs=[12.47 0]", "transformer.t: its kV, kVA and taps must be positive"),
         ("set basefrequency=50", "vsource.source: it is at 60 Hz and the circuit at 50 Hz"),
+        ("vsource.source.sequence=negative", "vsource.source: it is not of positive sequence"),
+        ("new load.x bus1=end\nopen load.x 1 4", "load.x: only some of its conductors are open"),
+        (bank("wye wye") + "open transformer.t 1 4", "transformer.t: only some of its conductors are open"),
+        (bank("delta delta", lv="low.1.2.0"), "transformer.t: one of its phases is on earth"),
+        ("? load.a.kw\n~ kw=900", "line 11: it is not clear which object"),
+        ("batchedit load..* pf=0.8\n~ kw=900", "line 11: it is not clear which object"),
+        ("edit load.absent kw=1\n~ kw=900", "line 11: it is not clear which object"),
+        (r"redirect C:\Feeders\lines.dss", "on this machine; give its path from"),
         ("set cktmodel=positive", "positive-sequence model"),
         ("makeposseq", "line 10: the command makeposseq is not supported"),
         ("new line.x bus1=end bus2=far linecode=absent", "line 10: OpenDSS says: .*absent"),
