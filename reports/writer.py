@@ -69,7 +69,7 @@ def write_report(
         _put(folder, written, removed)
     except OSError as error:
         error.add_note(f"The folder {out} is left as it was.")
-        error.add_note(_keep_contents(contents, out))
+        error.add_note(_keep_contents(contents, out) or keep_results(results, out, further_files))
         raise
 
 
@@ -79,7 +79,7 @@ def keep_results(results: Results, out: Path, files: Mapping[str, str]) -> str:
     Returns:
         A sentence that says where they are.
     """
-    return _keep_contents(_with_results(results, files), out)
+    return _keep_contents(_with_results(results, files), out) or "The results could not be saved anywhere else either."
 
 
 def _draw(
@@ -125,8 +125,12 @@ def _put(folder: ReportFolder, written: Mapping[str, bytes], removed: list[str])
             (folder.path / name).unlink()
 
 
-def _keep_contents(contents: Mapping[str, bytes], out: Path) -> str:
-    """Save to a new folder: inside ``out``, or else, as when its disk is full, among the temporary files."""
+def _keep_contents(contents: Mapping[str, bytes], out: Path) -> str | None:
+    """Save to a new folder: inside ``out``, or else, as when its disk is full, among the temporary files.
+
+    Returns:
+        A sentence that says where, or None if neither place has room.
+    """
     for place in (lambda: out, lambda: Path(tempfile.gettempdir())):
         with suppress(OSError):
             spare = place() / f"droopcheck-saved-{secrets.token_hex(3)}"
@@ -137,4 +141,4 @@ def _keep_contents(contents: Mapping[str, bytes], out: Path) -> str:
                 spare.rmdir()
                 raise
             return f"The results are kept in {spare / RESULTS}; 'droopcheck report' draws them again."
-    return "The results could not be saved anywhere else either."
+    return None

@@ -164,3 +164,19 @@ def test_with_a_full_disk_the_results_are_kept_among_the_temporary_files(tmp_pat
     assert kept_results(caught.value).parents[1] == tmp_path / "temporary"
     assert contents(out) == before
     assert all(path.is_file() for path in out.iterdir())
+
+
+def test_with_no_room_for_a_whole_report_the_results_alone_are_kept(tmp_path, monkeypatch):
+    replace = Path.replace
+
+    def replace_unless_large(source, target):
+        if target.name == "index.html":
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace_unless_large)
+    with pytest.raises(OSError, match="No space") as caught:
+        write_report(results_with("first", headline="Anew"), tmp_path, files={"minimal.toml": "a case"})
+    kept = kept_results(caught.value)
+    assert json.loads(kept.read_text())["headline"] == "Anew"
+    assert kept.with_name("minimal.toml").read_text() == "a case"
