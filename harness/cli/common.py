@@ -1,11 +1,11 @@
-"""What the commands share: options, the progress bar, and the way a report ends a command."""
+"""What the commands share: their options and the progress bar."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -120,15 +120,3 @@ def progress_bar(label: str) -> Iterator["Progress"]:
     with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def prepare(*arguments: Any, **options: Any) -> None:
-    from . import output
-
-    output.prepare(*arguments, **options)
-
-
-def finish(*arguments: Any, **options: Any) -> NoReturn:
-    from . import output
-
-    output.finish(*arguments, **options)

@@ -89,10 +89,16 @@ def run(
 
 def _check_baseline_to_write(path: Path) -> None:
     """Only a baseline may be overwritten, and that is found out before the work."""
+    from ...cases.errors import InputError
     from ..regression.baseline import load_baseline
 
-    if path.exists() and path.stat().st_size:
+    if not path.exists() or not path.stat().st_size:
+        return
+    try:
         load_baseline(path)
+    except InputError as error:
+        refusal = f"{path}: --write-baseline replaces only a baseline, so it is left as it is; give another name"
+        raise InputError(refusal, *error.problems) from error
 
 
 def _is_same_file(baseline: str | None, write_baseline: Path) -> bool:
