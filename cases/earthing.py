@@ -7,7 +7,7 @@ on any load, so only its line-to-line voltages mean anything.
 
 import cmath
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -58,11 +58,16 @@ def earthing_note(case: Case) -> str:
     unearthed = unearthed_buses(case)
     if not unearthed:
         return ""
-    return (
+    note = (
         f"Nothing earths bus {listing(bus for bus in case.vn_kv if bus in unearthed)}, so the zero sequence is "
         "undefined there: line-to-line voltages are certified and compared, which takes both magnitudes and angles, "
         "and any zero sequence passes."
     )
+    phase_count = Counter(bus for bus, _ in case.terminals)
+    single = [bus for bus in case.vn_kv if bus in unearthed and phase_count[bus] == 1]
+    if single:
+        note += f" Bus {listing(single)} has only one phase, so no voltage is checked there."
+    return note
 
 
 def earthing_faults(case: Case) -> Iterator[str]:
@@ -108,7 +113,9 @@ def _parts_with_no_earth(case: Case) -> list[dict[Id, None]]:
 def _wye_devices(case: Case) -> Iterator[tuple[str, Device]]:
     """Each device that draws more than a stray current from phase to earth, with its table."""
     for table in ("load", "impedance_load", "sgen", "shunt"):
-        least_mva = STRAY_SHARE * case.total_load_mva if table == "shunt" else 0
+        least_mva = 0
+        if table == "shunt":
+            least_mva = STRAY_SHARE * case.total_load_mva
         for device in getattr(case, table):
             draws = table == "impedance_load" or math.hypot(device.p_mw, device.q_mvar) > least_mva
             if draws and device.connection == "wye":
@@ -123,22 +130,21 @@ def _follows_voltage(device: Device) -> bool:
     return bool(p_follows or q_follows)
 
 
-def _sides(trafo: Trafo) -> tuple[str, str]:
+def sides_of(trafo: Trafo) -> tuple[str, str]:
     """The connections of the high and the low side. A single-phase winding counts as one leg of a yn or a d."""
     if trafo.is_single_phase:
-        hv = "yn" if len(trafo.hv_terminals) == 1 else "d"
-        lv = "yn" if len(trafo.lv_terminals) == 1 else "d"
-        return hv, lv
+        by_terminal_count = {1: "yn", 2: "d", 3: "d"}  # three is an error that has been reported
+        return by_terminal_count[len(trafo.hv_terminals)], by_terminal_count[len(trafo.lv_terminals)]
     return connections(trafo.vector_group or "YNyn")  # a missing group has been reported, and should cause no more
 
 
 def _passes_zero_sequence(trafo: Trafo) -> bool:
-    return _sides(trafo) == ("yn", "yn")
+    return sides_of(trafo) == ("yn", "yn")
 
 
 def _earthed_by(trafo: Trafo) -> Iterator[Id]:
     """An earthed star is an earth if a delta, or the core, balances its zero-sequence current. A zigzag always is."""
-    hv, lv = _sides(trafo)
+    hv, lv = sides_of(trafo)
     has_core_path = trafo.mag0_percent is not None
     if hv == "yn" and (lv == "d" or has_core_path):
         yield trafo.hv_bus
@@ -161,10 +167,7 @@ def _rise(case: Case, buses: dict[Id, None]) -> dict[Id, complex] | None:
         neighbours[one].append((other, 1 / ratio))
         neighbours[other].append((one, ratio))
 
-    phase_count = dict.fromkeys(buses, 0)
-    for bus, _ in case.terminals:
-        if bus in buses:
-            phase_count[bus] += 1
+    phase_count = Counter(bus for bus, _ in case.terminals)
     first = max(buses, key=phase_count.__getitem__)
     rise: dict[Id, complex] = {first: 1}
     queue = [first]

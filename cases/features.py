@@ -27,13 +27,19 @@ class Feature(NamedTuple):
 
 
 def _is_meshed(case: Case) -> bool:
-    closed = [branch for branch in (*case.line, *case.trafo) if not branch.open_end]
     # A switch makes no loop. Nor do the single-phase transformers of one bank, with any jumper beside them.
     banks = {frozenset(trafo.ends) for trafo in case.trafo if trafo.is_single_phase}
-    links = [branch.ends for branch in closed if _is_switch(branch) or frozenset(branch.ends) in banks]
-    others = [branch for branch in closed if not (_is_switch(branch) or frozenset(branch.ends) in banks)]
+    links = []
+    branch_count = 0
+    for branch in (*case.line, *case.trafo):
+        if branch.open_end:
+            continue
+        if _is_switch(branch) or frozenset(branch.ends) in banks:
+            links.append(branch.ends)
+        else:
+            branch_count += 1
     node_count = max(groups(case.vn_kv, links).values()) + 1
-    return len(others) >= node_count  # a tree has one branch fewer than it has nodes
+    return branch_count >= node_count  # a tree has one branch fewer than it has nodes
 
 
 def _is_switch(branch: Line | Trafo) -> bool:

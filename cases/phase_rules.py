@@ -1,17 +1,19 @@
 """The further rules that make a three-phase case well posed."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from .earthing import earthing_faults
+from .earthing import earthing_faults, sides_of
 from .errors import listing
 from .model import ZERO_SEQUENCE_COLUMNS, Case, Id, Line, Terminal, Trafo, stated
 from .topology import conductors, groups
 from .vector_groups import VECTOR_GROUPS
 from .voltage_conventions import PHASE_RMS
 
+EARTH: Terminal = ("", "earth")
 ROUNDING = 1e-9  # numbers that differ by less than this share are the same
 FURTHEST_SINGLE_PHASE_RATING = 1.5  # below √3, so that a line voltage given for a phase voltage is caught
 THREE_PHASE_COLUMNS = ("vector_group", "shift_degree", "tap_step_degree", *ZERO_SEQUENCE_COLUMNS)
@@ -102,19 +104,26 @@ def phase_network_faults(case: Case, stranded_buses: set[Id]) -> Iterator[str]:
     yield from _absent_phases(case)
     yield from _partly_joined_units(case)
     if not (lost or stranded_buses):
+        yield from _floating_windings(case)
         yield from earthing_faults(case)
+
+
+def _wires(case: Case) -> list[tuple[Terminal, Terminal]]:
+    """The two ends of each conductor of each line."""
+    wires = []
+    for line in case.line:
+        for phase in line.phases:
+            wires.append(((line.from_bus, phase), (line.to_bus, phase)))
+    return wires
 
 
 def _unfed_terminals(case: Case) -> list[Terminal]:
     """Those that the reference bus does not reach. A transformer feeds one side when all of its other side is fed."""
-    links = []
-    for line in case.line:
-        links += [((line.from_bus, phase), (line.to_bus, phase)) for phase in line.phases]
-    wire = groups(case.terminals, links)
+    wire = groups(case.terminals, _wires(case))
     sides = []
     for trafo in case.trafo:
-        hv_wires = {wire.get(terminal) for terminal in trafo.hv_terminals}
-        lv_wires = {wire.get(terminal) for terminal in trafo.lv_terminals}
+        hv_wires = set(map(wire.get, trafo.hv_terminals))
+        lv_wires = set(map(wire.get, trafo.lv_terminals))
         sides += [(hv_wires, lv_wires), (lv_wires, hv_wires)]
 
     fed: set[int | None] = {wire[case.reference_bus, phase] for phase in "abc"}
@@ -125,6 +134,32 @@ def _unfed_terminals(case: Case) -> list[Terminal]:
             if one_side <= fed:
                 fed |= other_side
     return [terminal for terminal in case.terminals if wire[terminal] not in fed]
+
+
+def _floating_windings(case: Case) -> Iterator[str]:
+    """Single-phase windings can leave a bus with two circuits, and nothing to set the voltage between them."""
+    if not any(trafo.is_single_phase for trafo in case.trafo):
+        return
+    links = _wires(case)
+    for unit in case.dg:
+        links += pairwise(product([unit.bus], "abc"))
+        if unit.connection == "wye":
+            links.append(((unit.bus, "a"), EARTH))
+    for trafo in case.trafo:
+        for terminals, side in zip((trafo.hv_terminals, trafo.lv_terminals), sides_of(trafo), strict=True):
+            links += pairwise(terminals)
+            if side in ("yn", "zn"):
+                links.append((terminals[0], EARTH))
+    circuit = groups(case.terminals, links)
+    circuits_at = defaultdict(set)
+    for bus, phase in case.terminals:
+        circuits_at[bus].add(circuit[bus, phase])
+    divided = [bus for bus, circuits in circuits_at.items() if len(circuits) > 1]
+    if divided:
+        yield (
+            f"a single-phase winding floats against the other phases of bus {listing(divided)}, so nothing sets the "
+            "voltage between them; give that winding a bus of its own"
+        )
 
 
 def _absent_phases(case: Case) -> Iterator[str]:
@@ -149,9 +184,15 @@ def _absent_phases(case: Case) -> Iterator[str]:
 def _partly_joined_units(case: Case) -> Iterator[str]:
     """A unit holds or reads the three phases of a bus together, so two such buses share all or none."""
     node = conductors(case)
-    buses = [unit.bus for unit in case.dg if not unit.is_coupled]
-    buses += [unit.sense_bus for unit in case.dg if unit.sense_bus is not None]
-    nodes_of = {bus: {node[bus, phase] for phase in "abc" if (bus, phase) in node} for bus in buses}
+    buses = []
+    for unit in case.dg:
+        if not unit.is_coupled:
+            buses.append(unit.bus)
+        if unit.sense_bus is not None:
+            buses.append(unit.sense_bus)
+    nodes_of = {}
+    for bus in buses:
+        nodes_of[bus] = {node[bus, phase] for phase in "abc" if (bus, phase) in node}
     for one, other in combinations(nodes_of, 2):
         if nodes_of[one] != nodes_of[other] and nodes_of[one] & nodes_of[other]:
             yield (

@@ -175,7 +175,6 @@ def _answers_voltage(unit: Dg) -> bool:
 def _holders_of_each_voltage(case: Case) -> list[list[Dg]]:
     """The units with nq = 0, grouped by the voltage that they read."""
     node = conductors(case)
-    phases = "abc" if case.phases == 3 else ("",)
     holders = defaultdict(list)
     for unit in case.dg:
         if unit.nq_pu != 0:
@@ -185,7 +184,7 @@ def _holders_of_each_voltage(case: Case) -> list[list[Dg]]:
             continue  # no other unit reads the voltage behind its impedance
         if bus is None:
             bus = unit.bus
-        nodes = tuple(node.get((bus, phase), str(bus)) for phase in phases)
+        nodes = tuple(node.get((bus, phase), str(bus)) for phase in case.phase_names)
         holders[nodes].append(unit)
     return list(holders.values())
 

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from .model import PHASE_TURN, Case, Id, Line, Terminal, Trafo
 
@@ -50,7 +50,7 @@ def closed_branches(case: Case) -> list[tuple[Id, Id]]:
 def fused(case: Case, is_switch: Callable[[Line], bool] = lambda line: line.is_switch) -> dict[Id, int]:
     """The electrical node of each bus: buses joined by closed switches share one."""
     switches = [line.ends for line in case.line if is_switch(line) and not line.open_end]
-    return groups((bus.id for bus in case.bus), switches)
+    return groups(case.vn_kv, switches)
 
 
 def conductors(case: Case) -> dict[Terminal, int]:
@@ -58,15 +58,16 @@ def conductors(case: Case) -> dict[Terminal, int]:
     links = []
     for line in case.line:
         if line.is_switch and not line.open_end:
-            phases = line.phases if case.phases == 3 else ("",)
-            links += [((line.from_bus, phase), (line.to_bus, phase)) for phase in phases]
+            for phase in case.phase_names:
+                if case.phases == 1 or phase in line.phases:
+                    links.append(((line.from_bus, phase), (line.to_bus, phase)))
     return groups(case.terminals, links)
 
 
 def flat_start(case: Case) -> dict[Id, complex]:
     """1 pu at each bus, turned by the shifts of the transformers between it and the reference bus."""
     lines = [line.ends for line in case.line if not line.open_end]
-    zone_of = groups((bus.id for bus in case.bus), lines)  # a zone has no transformer inside it
+    zone_of = groups(case.vn_kv, lines)  # a zone has no transformer inside it
     crossings = defaultdict(list)
     for trafo in case.trafo:
         if not trafo.open_end:
@@ -98,14 +99,3 @@ def _winding_angle(terminals: list[Terminal]) -> float:
     if len(terminals) == 2:
         across -= PHASE_TURN[terminals[1][1]]
     return cmath.phase(across)
-
-
-def __getattr__(name: str) -> Any:
-    """Pass on the two names that have moved to ``features``, until every importer has followed them."""
-    from . import features
-
-    if name == "features":
-        return features.features
-    if name == "FEATURES":
-        return {key: (feature.meaning, feature.is_used) for key, feature in features.FEATURES.items()}
-    raise AttributeError(name)

@@ -56,7 +56,9 @@ def case_toml(case: Case) -> str:
     settings["q_droop_voltage"] = case.q_droop_voltage
     if case.phases == 3:
         settings["phases"] = 3
-    text = tomli_w.dumps({key: _plain(value) for key, value in settings.items()})
+    text = ""
+    for key, value in settings.items():
+        text += tomli_w.dumps({key: _plain(value)})
     for table in TABLES:
         if getattr(case, table):
             text += _table_toml(table, getattr(case, table))
@@ -79,7 +81,9 @@ def _cell_toml(key: str, value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, np.generic):
+        return value.item()
+    return value
 
 
 def flat_case(case: Case) -> dict[str, Any]:
@@ -122,5 +126,8 @@ def _flat(value: Any, left_out: set[str]) -> Any:
         if value.dtype == float:
             value = np.clip(value, -FLAT_INFINITY, FLAT_INFINITY)
         return value.tolist()
-    names = [field.name for field in fields(value) if field.name not in left_out]
-    return {name: _flat(getattr(value, name), left_out) for name in names}
+    flat = {}
+    for field in fields(value):
+        if field.name not in left_out:
+            flat[field.name] = _flat(getattr(value, field.name), left_out)
+    return flat

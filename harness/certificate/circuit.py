@@ -84,7 +84,7 @@ class Circuit:
         for column, bus in enumerate(buses):
             if bus is None:
                 continue
-            for phase in "abc" if self.case.phases == 3 else ("",):
+            for phase in self.case.phase_names:
                 entries.add(self.node[bus, phase], column, PHASE_TURN[phase])
         return entries.matrix(self.size, len(buses))
 
@@ -118,11 +118,15 @@ class Circuit:
         three-wire unit, only the negative. Units with no coupling impedance at one node share their paths.
         """
         paths = Entries()
+        if self.case.phases == 1:
+            return paths.matrix(self.size, 0), np.zeros(0, dtype=complex)
         ohms = []
         shorted = set()
-        for unit in self.case.dg if self.case.phases == 3 else ():
+        for unit in self.case.dg:
             nodes = tuple(self.node[unit.bus, phase] for phase in "abc")
-            sequences = [NEGATIVE_SEQUENCE] if unit.connection == "delta" else [ZERO_SEQUENCE, NEGATIVE_SEQUENCE]
+            sequences = [ZERO_SEQUENCE, NEGATIVE_SEQUENCE]
+            if unit.connection == "delta":
+                sequences = [NEGATIVE_SEQUENCE]
             for sequence in sequences:
                 if not unit.is_coupled:
                     if (nodes, sequence) in shorted:

@@ -88,11 +88,14 @@ class Laws:
     def __init__(self, case: Case) -> None:
         self.case = case
         self.kv = np.array([case.vn_kv[unit.bus] for unit in case.dg])
-        self.coupling_ohm = np.array([complex(unit.r_ohm, unit.x_ohm) for unit in case.dg])
+        self.coupling_ohm = self._column("r_ohm") + 1j * self._column("x_ohm")
         self.mva_per_w = [stiffness(case, unit.mp_pu) for unit in case.dg]
         self.mva_per_v = [stiffness(case, unit.nq_pu) for unit in case.dg]
-        self.low = np.array([unit.min_p_mw for unit in case.dg] + [unit.min_q_mvar for unit in case.dg])
-        self.high = np.array([unit.max_p_mw for unit in case.dg] + [unit.max_q_mvar for unit in case.dg])
+        self.low = np.concatenate([self._column("min_p_mw"), self._column("min_q_mvar")])
+        self.high = np.concatenate([self._column("max_p_mw"), self._column("max_q_mvar")])
+
+    def _column(self, name: str) -> np.ndarray:
+        return np.array([getattr(unit, name) for unit in self.case.dg], dtype=float)
 
     def terminal_voltage(self, readings: Readings) -> np.ndarray:
         """The complex voltage of each unit's terminal, behind its coupling impedance, in kV."""

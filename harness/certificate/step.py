@@ -161,7 +161,7 @@ def _angle_row(equations: Equations) -> sparse.csr_array:
     case = equations.case
     node = equations.circuit.node
     weights = np.zeros(_unknown_count(equations))
-    weights[node[case.reference_bus, "a" if case.phases == 3 else ""]] = 1
+    weights[node[case.reference_bus, case.phase_names[0]]] = 1
     if any(case.reference_bus in part.rise for part in equations.circuit.unearthed.parts):
         weights[node[case.reference_bus, "b"]] = -1
     turn = 1j * (weights[: len(equations.v)] @ equations.v)  # the change that would turn it

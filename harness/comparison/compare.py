@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...cases.earthing import unearthed_buses
-from ...cases.model import PHASE_TURN, Case, Id
+from ...cases.model import PHASE_TURN, Case, Id, Terminal
 from ...cases.point import BY_UNIT, OperatingPoint
 from .line_to_line import line_voltages, phase_pairs, with_no_phase_at_earth
 from .rows import UNITS, Limits, Row, bus_name, unit_names
@@ -67,10 +67,7 @@ def align(case: Case, point: OperatingPoint) -> Aligned:
     Returns:
         The reordered result, with the names of the rows that it lacks and of those that match nothing.
     """
-    buses = _match(
-        wanted=[(str(bus), phase) for bus, phase in case.terminals],
-        given=[(str(bus), phase) for bus, phase in point.terminals],
-    )
+    buses = _match(wanted=_as_text(case.terminals), given=_as_text(point.terminals))
     units = _match_units(case, point)
     ordered = replace(
         point,
@@ -86,12 +83,22 @@ def align(case: Case, point: OperatingPoint) -> Aligned:
     if point.terminals:
         missing += buses.absent([bus_name(terminal) for terminal in case.terminals])
         is_absent = buses.positions == ABSENT
-        missing += [pair.name for pair in phase_pairs(case) if is_absent[pair.first] or is_absent[pair.second]]
+        for pair in phase_pairs(case):
+            if is_absent[pair.first] or is_absent[pair.second]:
+                missing.append(pair.name)
     if point.dg_bus:
         missing += units.absent(unit_names(case))
-    unmatched = [bus_name(point.terminals[k]) for k in buses.left_over]
-    unmatched += [_unit_row_name(point, k) for k in units.left_over]
+    unmatched = []
+    for position in buses.left_over:
+        unmatched.append(bus_name(point.terminals[position]))
+    for position in units.left_over:
+        unmatched.append(_unit_row_name(point, position))
     return Aligned(with_no_phase_at_earth(case, ordered), frozenset(missing), tuple(unmatched))
+
+
+def _as_text(terminals: Sequence[Terminal]) -> list[tuple[str, str]]:
+    """Bus 4 and bus "4" are one bus."""
+    return [(str(bus), phase) for bus, phase in terminals]
 
 
 def _unit_row_name(point: OperatingPoint, position: int) -> str:
@@ -174,8 +181,11 @@ def _voltages(case: Case, point: OperatingPoint) -> _Voltages:
     unearthed = unearthed_buses(case)
 
     def where_earthed(column: np.ndarray) -> dict[str, float]:
-        given = zip(case.terminals, column.tolist(), strict=False)
-        return {bus_name(terminal): value for terminal, value in given if terminal[0] not in unearthed}
+        by_element = {}
+        for (bus, phase), value in zip(case.terminals, column.tolist(), strict=False):
+            if bus not in unearthed:
+                by_element[bus_name((bus, phase))] = value
+        return by_element
 
     voltages = _Voltages(where_earthed(point.vm_pu), where_earthed(point.va_degree))
     if unearthed and len(point.vm_pu) and len(point.va_degree):
@@ -192,8 +202,11 @@ def values(case: Case, point: OperatingPoint) -> dict[tuple[str, str], float]:
     At a bus that nothing earths, the line-to-line voltages take the place of the phase voltages.
     """
     voltages = _voltages(case, point)
-    found = {("vm_pu", element): value for element, value in voltages.vm_pu.items()}
-    found |= {("va_degree", element): value for element, value in voltages.va_degree.items()}
+    found = {}
+    for element, vm_pu in voltages.vm_pu.items():
+        found["vm_pu", element] = vm_pu
+    for element, va_degree in voltages.va_degree.items():
+        found["va_degree", element] = va_degree
     for quantity in BY_UNIT:
         for name, value in zip(unit_names(case), getattr(point, quantity).tolist(), strict=False):
             found[quantity, name] = value
@@ -214,9 +227,14 @@ def unbalance(point: OperatingPoint) -> dict[Id, float]:
     percent = {}
     for bus, phases in voltages.items():
         if len(phases) == 3:
-            positive = np.abs(sum(v / PHASE_TURN[phase] for phase, v in phases))
-            negative = np.abs(sum(v * PHASE_TURN[phase] for phase, v in phases))
-            percent[bus] = float(100 * negative / positive) if positive else math.nan
+            positive = 0j
+            negative = 0j
+            for phase, v in phases:
+                positive += v / PHASE_TURN[phase]
+                negative += v * PHASE_TURN[phase]
+            percent[bus] = math.nan
+            if positive:
+                percent[bus] = float(100 * np.abs(negative) / np.abs(positive))
     return percent
 
 

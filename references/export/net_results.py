@@ -54,7 +54,8 @@ def _solved_copy(net: Any, case: Case, point: OperatingPoint) -> Any:
 
     # runpp starts an open end at an angle of the wrong sign, and then diverges. There the shift moves nothing else.
     idle = [trafo for trafo in case.trafo if trafo.open_end and ("trafo", trafo.id) in present]
-    work.trafo.loc[[trafo.id for trafo in idle], "shift_degree"] = 0.0
+    for trafo in idle:
+        work.trafo.loc[trafo.id, "shift_degree"] = 0.0
     frozen.solve()
     for trafo in idle:
         lead_degree = trafo.shift_degree if trafo.open_end == "hv" else -trafo.shift_degree

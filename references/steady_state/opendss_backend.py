@@ -57,10 +57,14 @@ class OpendssBackend:
         engine.Solution.BuildYMatrix(WHOLE_MATRIX, True)  # this numbers the nodes
         # The engine's nodes count from 1, and 0 is earth.
         self.position = {name.lower(): k for k, name in enumerate(engine.Circuit.YNodeOrder(), start=1)}
-        load_ends = self.network.load_ends
-        self.load_from = self._positions([ends[0] for ends in load_ends])
-        self.load_to = self._positions([ends[1] for ends in load_ends])
-        self.load_volts = _phase_volts([ends[0] for ends in load_ends])
+        from_nodes = []
+        to_nodes = []
+        for from_node, to_node in self.network.load_ends:
+            from_nodes.append(from_node)
+            to_nodes.append(to_node)
+        self.load_from = self._positions(from_nodes)
+        self.load_to = self._positions(to_nodes)
+        self.load_volts = _phase_volts(from_nodes)
         self.is_load = np.char.startswith(np.char.lower(engine.Circuit.AllElementNames()), "load.")
 
     def _positions(self, nodes: Sequence[Node]) -> np.ndarray:

@@ -11,6 +11,7 @@ from ...cases.model import Trafo
 from ...cases.vector_groups import connections
 from .opendss_netlist import Netlist, Node, Nodes, terminal
 
+_WIRING = {"d": "delta", "y": "wye", "yn": "wye"}
 _NO_TURNS = 1e-12  # a coil of a smaller ratio is only the rounding error of a sine
 
 
@@ -84,7 +85,9 @@ def _is_plain_bank(netlist: Netlist, trafo: Trafo, hv: Nodes) -> bool:
         return False
     sides = connections(trafo.vector_group)
     windings = trafo.windings()
-    possible_shifts = (0,) if sides.hv == sides.lv else (30, 330)
+    possible_shifts = [30, 330]
+    if sides.hv == sides.lv:
+        possible_shifts = [0]
     zero = trafo.zero_sequence()
     return (
         windings.shift_degree % 360 in possible_shifts
@@ -101,9 +104,11 @@ def _add_bank(netlist: Netlist, trafo: Trafo, hv: Nodes, lv: Nodes, w: float) ->
     terminals = []
     wirings = []
     for phases, side in zip((hv, lv), connections(trafo.vector_group), strict=True):
-        neutral = netlist.beside(phases[0]) if side == "y" else phases[0].earth
+        neutral = phases[0].earth
+        if side == "y":
+            neutral = netlist.beside(phases[0])
         terminals.append(terminal([*phases, neutral]))
-        wirings.append("delta" if side == "d" else "wye")
+        wirings.append(_WIRING[side])
     windings = trafo.windings()
     lead_or_lag = "lead" if windings.shift_degree % 360 == 330 else "lag"
     netlist.transformer(
@@ -156,7 +161,9 @@ def _add_zero_sequence(netlist: Netlist, trafo: Trafo, hv: Nodes, star: Node, w:
         node = netlist.beside(hv[0])
         windings = trafo.windings()
         netlist.ideal_transformer([node, earth], [star, star.earth], windings.lv_kv / windings.hv_kv)
-        return netlist.lagging_node(node, -zero.shift_degree) if sides.hv == "yn" else node
+        if sides.hv == "yn":
+            return netlist.lagging_node(node, -zero.shift_degree)
+        return node
 
     if sides.lv == "zn":  # its own coils cancel the flux, whatever the other side is
         netlist.impedance([low_side()], [earth], leakage)
@@ -167,12 +174,16 @@ def _add_zero_sequence(netlist: Netlist, trafo: Trafo, hv: Nodes, star: Node, w:
     middle = netlist.beside(hv[0])
     if core is not None:
         netlist.impedance([middle], [earth], core / 3)
-    if sides.hv != "y":
-        end = earth if sides.hv == "d" else netlist.zero_sequence_node(hv)
-        netlist.impedance([middle], [end], leakage * trafo.si0_hv_partial)
-    if sides.lv != "y":
-        end = earth if sides.lv == "d" else low_side()
-        netlist.impedance([middle], [end], leakage * (1 - trafo.si0_hv_partial))
+    hv_ohm = leakage * trafo.si0_hv_partial
+    if sides.hv == "d":
+        netlist.impedance([middle], [earth], hv_ohm)
+    elif sides.hv == "yn":
+        netlist.impedance([middle], [netlist.zero_sequence_node(hv)], hv_ohm)
+    lv_ohm = leakage * (1 - trafo.si0_hv_partial)
+    if sides.lv == "d":
+        netlist.impedance([middle], [earth], lv_ohm)
+    elif sides.lv == "yn":
+        netlist.impedance([middle], [low_side()], lv_ohm)
 
 
 def _zero_sequence_core_ohm(trafo: Trafo, w: float) -> complex | None:

@@ -69,8 +69,7 @@ def create_lines(net: Any, lines: Sequence[Line], ends: Ends) -> None:
         columns[f"{name}_per_km"] = [getattr(line, name) for line in lines]
     columns["max_i_ka"] = [min(line.max_i_ka, UNRATED_KA) for line in lines]
     columns["name"] = [str(line.id) for line in lines]
-    from_buses = [start for start, _ in ends]
-    to_buses = [end for _, end in ends]
+    from_buses, to_buses = np.transpose(ends).tolist()
     pp.create_lines_from_parameters(net, from_buses, to_buses, length_km=1.0, **columns)
 
 
@@ -84,8 +83,7 @@ def create_trafos(net: Any, trafos: Sequence[Trafo], ends: Ends) -> None:
     columns["tap_side"] = [trafo.tap_side or "hv" for trafo in trafos]
     columns["tap_pos"] = [trafo.tap_neutral if trafo.tap_pos is None else trafo.tap_pos for trafo in trafos]
     columns["name"] = [str(trafo.id) for trafo in trafos]
-    hv_buses = [start for start, _ in ends]
-    lv_buses = [end for _, end in ends]
+    hv_buses, lv_buses = np.transpose(ends).tolist()
     pp.create_transformers_from_parameters(net, hv_buses, lv_buses, **columns)
 
 

@@ -64,11 +64,14 @@ class PgmBackend:
         self.voltage = np.outer(np.ones(len(self.kv)), _BALANCED)  # nodes by phases
         self.legs = [self._legs(k) for k in range(3)]
 
-        self.from_node = np.array([branch.from_node for branch in self.branches], dtype=int)
-        self.to_node = np.array([branch.to_node for branch in self.branches], dtype=int)
-        self.r_ohm = np.array([branch.r_ohm for branch in self.branches]).reshape(-1, 3, 3)
-        self.x_ohm = np.array([branch.x_ohm for branch in self.branches]).reshape(-1, 3, 3)
-        self.c_nf = np.array([branch.c_nf for branch in self.branches]).reshape(-1, 3, 3)
+        self.from_node = self._of_branches("from_node").astype(int)
+        self.to_node = self._of_branches("to_node").astype(int)
+        self.r_ohm = self._of_branches("r_ohm").reshape(-1, 3, 3)
+        self.x_ohm = self._of_branches("x_ohm").reshape(-1, 3, 3)
+        self.c_nf = self._of_branches("c_nf").reshape(-1, 3, 3)
+
+    def _of_branches(self, name: str) -> np.ndarray:
+        return np.array([getattr(branch, name) for branch in self.branches])
 
     def _line_branch(self, line: Line, absent_ohms: np.ndarray) -> _Branch:
         r_ohm = np.diag(absent_ohms)

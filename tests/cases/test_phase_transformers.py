@@ -233,6 +233,11 @@ BAD = [
     (regulated(regulator("a", 1), load=[LOAD | {"bus": 4}]), "load 1 needs phase b, c"),
     (regulated(regulator("a", 1), dg=[UNIT | {"connection": "delta"}], load=[]), "no return path for trafo 1"),
     (
+        regulated(regulator("ab", 1), line=[*LINES, LINES[0] | {"from_bus": 3, "to_bus": 4, "phases": "c"}]),
+        "a single-phase winding floats against the other phases of bus 4",
+    ),
+    (regulated(regulator("ab", 1), regulator("c", 1)), "floats against the other phases of bus 4"),
+    (
         with_transformer("Dyn")
         | {"line": [LINES[0] | {"to_bus": 3, "phases": "ab"}, LINES[0], LV_LINE | {"from_bus": 4, "to_bus": 5}]},
         "stranded phase 4.a, 4.b, 4.c, 5.a, 5.b, 5.c, 3.c",

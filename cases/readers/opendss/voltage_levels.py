@@ -16,16 +16,23 @@ def nominal_voltages(engine: Engine, elements: list[Element]) -> dict[str, float
 
     Buses that lines join get one voltage.
     """
-    buses = dict.fromkeys(terminal.bus for element in elements for terminal in element.terminals)
-    lines = [element for element in elements if element.is_series and element.kind != "transformer"]
-    zone = groups(buses, [(line.terminals[0].bus, line.terminals[1].bus) for line in lines])
+    buses = {}  # as an ordered set
+    lines = []
+    for element in elements:
+        for terminal in element.terminals:
+            buses[terminal.bus] = None
+        if element.is_series and element.kind != "transformer":
+            lines.append((element.terminals[0].bus, element.terminals[1].bus))
+    zone = groups(buses, lines)
     bases = defaultdict(list)
     for bus in buses:
         bases[zone[bus]].append(file_base_kv(engine, bus))
 
     def level(bus: str, rated_kv: float) -> float:
-        plausible = (base for base in bases[zone[bus]] if abs(base - rated_kv) < BASE_MISMATCH * rated_kv)
-        return next(plausible, rounded(rated_kv))
+        for base in bases[zone[bus]]:
+            if abs(base - rated_kv) < BASE_MISMATCH * rated_kv:
+                return base
+        return rounded(rated_kv)
 
     kv_of_zone = {}
     for source in (element for element in elements if element.kind == "vsource"):

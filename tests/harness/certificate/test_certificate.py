@@ -173,6 +173,13 @@ def test_only_the_unearthed_buses_are_compared_line_to_line():
     assert align(case, lacking).missing == {"bus 4 phase a", "bus 4 phases ab", "bus 4 phases ca"}
 
 
+def test_the_note_names_an_unearthed_bus_that_has_no_line_voltage():
+    document = open_delta()
+    assert "only one phase" not in load_case(document).notes[-1]
+    document["line"].append({"from_bus": 4, "to_bus": 6, "phases": "a", "r_ohm": 1, "x_ohm": 1})
+    assert load_case(document).notes[-1].endswith("Bus 6 has only one phase, so no voltage is checked there.")
+
+
 def test_cables_set_the_zero_sequence_that_newton_reports():
     case = load_case(three_phase(line=[{"from_bus": 1, "to_bus": 2} | CABLE], dg=[DELTA_UNIT], load=delta_loads(2)))
     to_earth_nf = case.line[0].phase_matrices().c_nf.sum(axis=0)
