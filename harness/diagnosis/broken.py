@@ -7,6 +7,7 @@ import numpy as np
 
 from ...cases.errors import listing
 from ...reports.schema import BrokenEquation
+from .columns import ELEMENT_TABLES, columns_of
 from .evidence import Evidence
 from .mismatch import Mismatch
 
@@ -118,4 +119,25 @@ def what_breaks(evidence: Evidence, residuals: np.ndarray) -> str:
         places = len(set(mismatch.place[broken]))
         where = "one bus" if places == 1 else f"{places} buses"
         sentences.append(f"Every droop law holds; what breaks is {listing(kinds).replace(', ', ' and ')}, at {where}.")
+        sort = _what_they_share(mismatch, broken)
+        if sort:
+            sentences.append(f"Those are just the buses of {sort}.")
     return " ".join(sentences)
+
+
+def _what_they_share(mismatch: Mismatch, broken: np.ndarray) -> str:
+    """The sort of row that is at every broken bus and at no other, which points to the code for it; or ""."""
+    places = set(mismatch.place[broken].tolist())
+    if len(places) in (1, len(set(mismatch.place_of_bus.values()))):
+        return ""
+    for table in ELEMENT_TABLES:
+        rows = getattr(mismatch.case, table)
+        sorts = {f"table {table}": rows}
+        for column in columns_of(table):
+            stating = [row for row in rows if getattr(row, column.name) != column.default]
+            sorts[f"the rows of table {table} that give {column.name}"] = stating
+        for name, members in sorts.items():
+            reached = {place for row in members for place in mismatch.places_of(row)}
+            if reached - set(mismatch.place_of_unit.values()) == places:
+                return name
+    return ""

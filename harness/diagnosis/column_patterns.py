@@ -35,9 +35,9 @@ def column_patterns(case: Case) -> list[Mistake]:
             continue
         stated = [column for column in columns_of(table) if is_stated(case, table, column)]
         groups = _groups(table, stated)
+        patterns += _ignored(table, groups, stated)
         patterns += _first_row(case, table, groups, stated)
         patterns += _shifted_values(case, table, groups)
-        patterns += _ignored(table, groups, stated)
         patterns += _scaled(table, groups)
         patterns += _siblings(case, table, stated)
         patterns += _one_value(case, table, stated)
@@ -85,7 +85,10 @@ def _first_row(case: Case, table: str, groups: list[Names], stated: list[Column]
     from_last = {row.id: rows[-1] for row in rows}
     for names in groups + words:
         advice = f"Every row takes {_label(table, names)} from the first row. Index by the row."
-        yield Mistake("first-row-for-all", advice, partial(_taken_from, table=table, names=names, source=from_first))
+        # If the first row has the defaults, it is likelier that the columns are never read.
+        has_defaults = all(getattr(rows[0], column.name) == column.default for column in stated if column.name in names)
+        change = partial(_taken_from, table=table, names=names, source=from_first)
+        yield Mistake("first-row-for-all", advice, change, Kind.UNUSED_COLUMN if has_defaults else Kind.KNOWN)
         advice = f"Every row takes {_label(table, names)} from the last row. Index by the row."
         yield _pattern(advice, partial(_taken_from, table=table, names=names, source=from_last))
 

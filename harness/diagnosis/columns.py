@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 import numpy as np
 
 from ...cases.model import DYNAMICS_COLUMNS, TABLES, Case, Id
+from ...cases.topology import closed_branches, groups
 
 ELEMENT_TABLES = tuple(table for table in TABLES if table != "bus")
 
@@ -65,6 +66,11 @@ class ChangedNumber:
     column: str
     given: float
     implied: float
+
+    @property
+    def of_column(self) -> Column:
+        name = self.column.partition("[")[0]
+        return next(column for column in columns_of(self.table) if column.name == name)
 
 
 @cache
@@ -177,6 +183,14 @@ def with_each_row(case: Case, table: str, change: Callable[[Any], Any]) -> Case:
     if rows == before:
         return case
     return replace(case, **{table: rows})  # pyright: ignore[reportArgumentType]
+
+
+def is_torn(case: Case, changed: Case) -> bool:
+    """Whether a mistake cuts a bus off. That has no solution, and yet mends the bus's equations at any voltage."""
+    if changed.line is case.line and changed.trafo is case.trafo:
+        return False
+    islands = groups(changed.vn_kv, closed_branches(changed))
+    return max(islands.values()) > 0
 
 
 def changed_rows(case: Case, changed: Case) -> Iterator[tuple[str, Any, Any]]:

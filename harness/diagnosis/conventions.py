@@ -55,9 +55,20 @@ def converted(evidence: Evidence, as_given: OperatingPoint) -> Converted | None:
     Returns:
         The conventions and the result without them, or None if there is none.
     """
+    labels = list(_labels(evidence.case))
+    conversion = _converted(evidence, as_given, labels)
+    if conversion and not conversion.is_right and B_FOR_C in conversion.conventions:
+        # Angles of the opposite sign look much like phases b and c swapped.
+        other = _converted(evidence, as_given, [label for label in labels if label != B_FOR_C])
+        if other and other.evidence.worst_error < conversion.evidence.worst_error:
+            return other
+    return conversion
+
+
+def _converted(evidence: Evidence, as_given: OperatingPoint, labels: list[Convention]) -> Converted | None:
     found = []
     current = _with_point(evidence, as_given)
-    for convention in _labels(evidence.case):
+    for convention in labels:
         relabelled = convention.undo(as_given)
         trial = _with_point(evidence, relabelled)
         if _has_better_labels(trial, current, relabelled, as_given):
@@ -156,8 +167,7 @@ def _labels(case: Case) -> Iterator[Convention]:
         for with_units in (True, False):
             yield Convention(RESULT_CONVENTION, advice, (), partial(_renumbered, bus_of, with_units))
     if case.phases == 3:
-        advice = "Phases b and c have changed places. Phase b lags a by 120°, and c leads it."
-        yield Convention(RESULT_CONVENTION, advice, (), _b_for_c)
+        yield B_FOR_C
 
 
 def _renumbered(bus_of: dict[int, Id], with_units: bool, point: OperatingPoint) -> OperatingPoint:
@@ -172,6 +182,11 @@ def _renumbered(bus_of: dict[int, Id], with_units: bool, point: OperatingPoint) 
 def _b_for_c(point: OperatingPoint) -> OperatingPoint:
     other = {"b": "c", "c": "b"}
     return replace(point, terminals=tuple((bus, other.get(phase, phase)) for bus, phase in point.terminals))
+
+
+B_FOR_C = Convention(
+    RESULT_CONVENTION, "Phases b and c have changed places. Phase b lags a by 120°, and c leads it.", (), _b_for_c
+)
 
 
 def _angles(evidence: Evidence) -> Iterator[Convention]:

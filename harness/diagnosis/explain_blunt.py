@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...cases.errors import listing
+from .corroboration import has_like_rows
 from .evidence import Evidence
 from .finding import Diagnosis, Fit, ranked, suspects_of, told
 from .mistake import WRONG_DATA, Kind, worded
@@ -41,7 +42,8 @@ def explain_blunt(evidence: Evidence) -> Diagnosis | None:
     rivals = [fit for fit in alike if _is_rival(fit, best)]
 
     diagnosis = Diagnosis(is_complete=True)
-    if _is_shown(evidence, best, rivals):
+    is_borne_out = not best.fitted or best.has_usual_factor or has_like_rows(evidence, alike)
+    if is_borne_out and _is_shown(evidence, best, rivals):
         advice = told([best] if best.mistake.kind == Kind.KNOWN else alike, OPENING)
         diagnosis.name(best.mistake.cause, advice + _what_is_unseen(best, alike))
         if best.mistake.kind != Kind.KNOWN or len(best.numbers) == 1:

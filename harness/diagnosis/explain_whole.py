@@ -9,7 +9,8 @@ from ...cases.model import Case
 from ...cases.point import OperatingPoint
 from ..certificate.equations import Equations
 from . import symptoms
-from .broken import is_broken, what_breaks
+from .broken import what_breaks
+from .corroboration import has_peers, stands_alone
 from .evidence import Evidence
 from .finding import Diagnosis, suspects_of, told
 from .mistake import WRONG_DATA, Kind
@@ -19,6 +20,7 @@ from .trial import MENDED
 MOST_STEPS = 6
 MOST_UNSHOWN = 3  # single numbers that each mend only what they are fitted to: enough of them would fit anything
 DIGITS_BESIDE_A_REST = 6  # of evidence, for a mistake to be named while some of the error is unexplained
+NOTHING_BEARS_IT_OUT = "Too few rows are like it to bear that out: a mistake in its equation would look the same."
 
 
 def explain_whole(evidence: Evidence, as_given: OperatingPoint) -> Diagnosis:
@@ -55,13 +57,12 @@ def _is_explained(evidence: Evidence, last: Step) -> bool:
 def _sure_steps(steps: list[Step]) -> list[Step]:
     """The leading steps that stand whatever the rest of the error is.
 
-    A fitted factor does not: outputs that lag the frequency by an iteration look just like a factor on mp.
+    A freely fitted number does not: outputs that lag the frequency by an iteration look just like a factor on mp.
     """
     sure = []
     for step in steps:
         is_sharp = step.trial.spare_digits >= DIGITS_BESIDE_A_REST and step.trial.sharpness >= SHARP_DIGITS
-        fit = step.alike[0]
-        if not (step.is_shown and is_sharp and (fit.is_simple or fit.mistake.kind == Kind.ONE_ROW)):
+        if not (step.is_shown and is_sharp and step.trial.is_clean and step.alike[0].is_simple):
             break
         sure.append(step)
     return sure
@@ -113,6 +114,10 @@ def _unexplained(evidence: Evidence, steps: list[Step]) -> Diagnosis:
         return diagnosis
     opening = "That is not all of the error." if sure else "No known mistake or single wrong number explains this."
     diagnosis.remarks.append(f"{opening} {what_breaks(evidence, residuals)}")
+    for step in steps[len(sure) :]:
+        if step.alike[0].is_single_number and stands_alone(evidence, step):
+            diagnosis.remarks.append(told(step.alike, "Some of the broken equations hold for"))
+            diagnosis.suspects += suspects_of(step.alike)
     if symptoms.may_be_unfinished(evidence, residuals):
         diagnosis.remarks.append(symptoms.PERHAPS_UNFINISHED)
     return diagnosis
@@ -120,10 +125,12 @@ def _unexplained(evidence: Evidence, steps: list[Step]) -> Diagnosis:
 
 def _explained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint) -> Diagnosis:
     """The result is a solution of the case with these mistakes in it. Whether each is shown is another matter."""
-    unshown = [step for step in steps if not step.is_shown and not step.alike[0].is_simple]
+    unshown = [step for step in steps if not stands_alone(evidence, step)]
     free_factors = {step.alike[0].mistake.cause for step in steps if _is_free_factor(step)}
-    has_no_peers = any(_holding_peers(evidence, step) < len(_of_its_kind(evidence, step, unshown)) for step in unshown)
-    if len(free_factors) > 1 or (free_factors and unshown and has_no_peers):
+    lone = [step for step in unshown if not has_peers(evidence, step, unshown)]
+    # Fitted numbers can patch up the places where a pattern fails, and so make a wrong pattern look exact.
+    is_patched = bool(unshown) and any(_is_pattern(step) and not step.trial.is_clean for step in steps)
+    if len(steps) > 1 and (len(free_factors) > 1 or (free_factors and lone) or is_patched):
         return _unexplained(evidence, steps)
 
     slack = symptoms.likely_slack_places(evidence, as_given)
@@ -141,8 +148,8 @@ def _explained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint) 
         diagnosis.suspects += suspects_of(step.alike)
         if step in at_slack:
             diagnosis.remarks.append(f"{advice} Or else the solver lets that bus take up an imbalance, as a slack bus.")
-        elif step in unshown and has_no_peers:
-            diagnosis.remarks.append(f"{advice} A mistake in the equation itself would look the same.")
+        elif step in lone:
+            diagnosis.remarks.append(f"{_as_a_possibility(step, advice)} {NOTHING_BEARS_IT_OUT}")
         elif _is_undecided(step):
             causes = dict.fromkeys(fit.mistake.cause for fit in step.alike)
             diagnosis.remarks.append(f"The result is consistent with {listing(causes)} alike. {advice}")
@@ -154,9 +161,18 @@ def _explained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint) 
     return diagnosis
 
 
+def _as_a_possibility(step: Step, advice: str) -> str:
+    if step.alike[0].mistake.advice and _is_pattern(step):
+        return f"The result is consistent with this: {advice}"
+    return advice
+
+
+def _is_pattern(step: Step) -> bool:
+    return step.alike[0].mistake.kind != Kind.ONE_ROW
+
+
 def _is_free_factor(step: Step) -> bool:
-    fit = step.alike[0]
-    return fit.mistake.kind != Kind.ONE_ROW and not fit.is_simple
+    return _is_pattern(step) and not step.alike[0].is_simple
 
 
 def _is_undecided(step: Step) -> bool:
@@ -169,27 +185,6 @@ def _is_undecided(step: Step) -> bool:
         if fit.mistake.kind == Kind.COLUMN and not own & {(number.table, number.column) for number in fit.numbers}:
             return True
     return False
-
-
-def _kinds(evidence: Evidence, step: Step) -> set[str]:
-    return set(evidence.mismatch.equation[step.trial.mended])
-
-
-def _of_its_kind(evidence: Evidence, step: Step, steps: list[Step]) -> list[Step]:
-    return [other for other in steps if _kinds(evidence, other) & _kinds(evidence, step)]
-
-
-def _holding_peers(evidence: Evidence, step: Step) -> int:
-    """How many other rows of the suspect's table keep the equation that it breaks.
-
-    A mistake in the solver's code would break it for all of them.
-    """
-    mismatch = evidence.mismatch
-    table = step.alike[0].numbers[0].table
-    is_of_the_kind = np.isin(mismatch.equation, list(_kinds(evidence, step))) & ~mismatch.is_inequality
-    broken = set(mismatch.place[is_of_the_kind & is_broken(evidence, mismatch.residuals)])
-    holding = set(mismatch.place[is_of_the_kind]) - broken
-    return sum(not holding.isdisjoint(mismatch.places_of(row)) for row in getattr(evidence.case, table))
 
 
 def _misreported(evidence: Evidence, steps: list[Step]) -> Diagnosis | None:

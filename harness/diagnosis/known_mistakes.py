@@ -15,7 +15,7 @@ from ...cases.model import Case, Dg, Id, Line, Shunt, Trafo
 from ...cases.voltage_conventions import LINE_OVER_PHASE, LINE_RMS_OVER_PHASE_PEAK, PEAK_OVER_RMS
 from ..comparison.measures import with_power_loads
 from .columns import times, with_cells, with_each_row, with_values
-from .mistake import Mistake, with_factor
+from .mistake import WRONG_DATA, Mistake, with_factor
 
 RESISTANCES = ("r_ohm", "r0_ohm", "r_matrix_ohm")
 REACTANCES = ("x_ohm", "x0_ohm", "x_matrix_ohm")
@@ -43,7 +43,8 @@ def known_mistakes(case: Case, w: float) -> list[Mistake]:
         *_gains(),
         *_power_bases(),
         *_branches(),
-        *_coupling(),
+        *_coupling(w),
+        *_virtual_impedance(w),
         *_wrong_voltage_bus(case),
     ]
 
@@ -361,6 +362,34 @@ def _diagonal(line: Line, names: tuple[str, ...]) -> Line:
     return with_cells(line, cells)
 
 
-def _coupling() -> Iterator[Mistake]:
+def _coupling(w: float) -> Iterator[Mistake]:
     advice = "The units' coupling impedances are left out. Each unit has a terminal of its own, behind r_ohm + j x_ohm."
     yield Mistake("coupling-ignored", advice, _setting("dg", {"r_ohm": 0.0, "x_ohm": 0.0}))
+    advice = "P and Q are measured at the bus. Measure them at the terminal, behind r_ohm and x_ohm of table dg."
+    yield Mistake(WRONG_DATA, advice, partial(with_each_row, table="dg", change=partial(_measuring_at_its_bus, w=w)))
+
+
+def _measuring_at_its_bus(unit: Dg, w: float) -> Dg:
+    """The law still reads the terminal, so the coupling impedance acts as a virtual one."""
+    virtual = {"rv_ohm": unit.rv_ohm + unit.r_ohm, "xv_ohm": unit.xv_ohm + w * unit.x_ohm}
+    return with_cells(unit, virtual | {"r_ohm": 0.0, "x_ohm": 0.0})
+
+
+def _virtual_impedance(w: float) -> Iterator[Mistake]:
+    """These have no id of their own, but the advice of a pattern over rv_ohm and xv_ohm would not say what to do."""
+    fix = "The law reads |U + (rv + j xv) I|, with the terminal's U and I. P and Q stay those at the terminal."
+    advice = f"The units' virtual impedances, rv_ohm and xv_ohm of table dg, are ignored. {fix}"
+    yield Mistake(WRONG_DATA, advice, _setting("dg", {"rv_ohm": 0.0, "xv_ohm": 0.0}))
+    advice = f"The drop over the virtual impedances, rv_ohm and xv_ohm of table dg, has the wrong sign. {fix}"
+    yield Mistake(WRONG_DATA, advice, partial(times, table="dg", names=("rv_ohm", "xv_ohm"), k=-1.0))
+    advice = "The virtual reactances, xv_ohm of table dg, follow the frequency. They are gains, and must stay fixed."
+    yield Mistake(WRONG_DATA, advice, partial(times, table="dg", names=("xv_ohm",), k=w))
+    advice = f"The virtual impedances, rv_ohm and xv_ohm of table dg, are treated as real ones, with losses. {fix}"
+    for on_reactance in (1.0, 1 / w):
+        change = partial(_with_real_impedance, on_reactance=on_reactance)
+        yield Mistake(WRONG_DATA, advice, partial(with_each_row, table="dg", change=change))
+
+
+def _with_real_impedance(unit: Dg, on_reactance: float) -> Dg:
+    coupling = {"r_ohm": unit.r_ohm + unit.rv_ohm, "x_ohm": unit.x_ohm + unit.xv_ohm * on_reactance}
+    return with_cells(unit, coupling | {"rv_ohm": 0.0, "xv_ohm": 0.0})

@@ -173,6 +173,7 @@ class Mismatch:
                     leaving[node] += current
 
         by_unit = np.zeros((len(UNIT_EQUATIONS), len(self.case.dg)))
+        by_unit[:2] = self.point.p_mw, self.point.q_mvar  # a unit that is left out should give nothing
         shorted = defaultdict(set)
         for unit in case.dg:
             terms = self._terms_of(unit, case.sensed_bus(unit))

@@ -19,6 +19,7 @@ from .trial import MENDED, Bench, Trial
 ENOUGH_DIGITS = 3.5  # of evidence, for a mistake to be shown: a few hundred are tried
 SHARP_DIGITS = 3  # a fitted number must mend its equations by this much, lest it only approximate another mistake
 USUAL_FACTOR_DIGITS = 3.5  # the evidence in a fitted factor's being 2, or 2π
+MANY_PLACES = 4  # a mistake that mends so many need not mend any of them sharply
 MOST_ROWS = 12  # that are searched at one place
 FEW_PLACES = 8  # with more broken than this, only the worst is searched for a wrong row
 FEW_EQUATIONS = 4  # with more broken than this, numbers that each mend only one are not taken
@@ -84,6 +85,8 @@ class Reader:
             if not (second and second.is_shown):
                 continue
             last = second.alike[0]
+            if not last.is_simple and not self.mismatch.is_balance[second.trial.mended].any():
+                continue  # units that all read one voltage, whichever it is, fit one bus and a factor on nq
             both = bench.trial(replace(first, change=lambda *_, case=last.case: case), last.fitted)
             if both and min(both.sharpness, second.trial.sharpness) >= SHARP_DIGITS:
                 fit = Fit(first, (), bench.case, case)
@@ -155,6 +158,9 @@ def _evidence(trial: Trial) -> float:
 
 
 def _is_shown(trial: Trial) -> bool:
+    # The equations of one place are often one equation in disguise, so their digits must not simply be added up.
+    if not trial.fit.fitted and trial.place_count < MANY_PLACES and trial.best_digits < ENOUGH_DIGITS:
+        return False
     return _evidence(trial) >= ENOUGH_DIGITS and (trial.sharpness >= SHARP_DIGITS or trial.fit.is_simple)
 
 

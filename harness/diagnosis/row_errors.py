@@ -74,13 +74,12 @@ def wrong_rows(table: str, row: Any, buses: Sequence[Id]) -> list[Mistake]:
 
 def is_plausible(number: ChangedNumber) -> bool:
     """Whether a case could hold the implied number. A flipped sign or a zero is allowed anywhere."""
-    name = number.column.partition("[")[0]
-    column = next(column for column in columns_of(number.table) if column.name == name)
+    column = number.of_column
     if math.isclose(number.implied, -number.given, rel_tol=1e-4) or abs(number.implied) < 1e-6 * abs(number.given):
         return True
     if column.holds == "whole number" and abs(number.implied - round(number.implied)) > 1e-3:
         return False
-    if name in COEFFICIENTS and abs(number.implied) > LARGEST_COEFFICIENT:
+    if column.name in COEFFICIENTS and abs(number.implied) > LARGEST_COEFFICIENT:
         return False
     return column.low <= number.implied <= column.high
 

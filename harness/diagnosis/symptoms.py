@@ -82,12 +82,12 @@ def known_imbalance(evidence: Evidence, case: Case, residuals: np.ndarray) -> st
         return ""
     totals = power_totals(mismatch, residuals)
     beyond = sum(mismatch.asked_mva(unit, case.sensed_bus(unit)) - mismatch.output_mva(unit) for unit in case.dg)
-    amounts = {
-        "the losses, which are left out of the balance": totals.losses,
-        "twice the losses, which enter the balance with the wrong sign": 2 * totals.losses,
-        "the losses, which are counted twice": -totals.losses,
-        "what the limits hold back: a unit at its limit still counts as if it followed its law": beyond,
-    }
+    in_branches = mismatch.drawn_mva([row for row in (*case.line, *case.trafo) if not getattr(row, "is_switch", False)])
+    amounts = {"what the limits hold back: a unit at its limit still counts as if it followed its law": beyond}
+    for name, losses in (("the losses", totals.losses), ("the branches' losses", in_branches)):
+        amounts[f"{name}, which are left out of the balance"] = losses
+        amounts[f"twice {name}, which enter the balance with the wrong sign"] = 2 * losses
+        amounts[f"{name}, which are counted twice"] = -losses
     if _only_bus(evidence, residuals) is not None:
         nominal = sum(complex(load.p_mw, load.q_mvar) for load in case.load)
         amounts["the change of the loads from their nominal power"] = mismatch.drawn_mva(case.load) - nominal

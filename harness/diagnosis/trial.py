@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...cases.model import Case
+from .columns import is_torn
 from .finding import Fit
 from .fitting import least_residuals
 from .mismatch import IMPOSSIBLE, Mismatch
@@ -14,6 +15,7 @@ from .mistake import Mistake
 
 MENDED = 1e-2  # an equation is mended if this share of its residual is left, at most
 HARMED = 10  # and harmed if its residual grows this many times
+CLEAN = 4  # mended equations for each that is merely changed, as another error in the same place would leave it
 SIGNIFICANT = 1e-3  # a place is searched if its residual is this share of the worst, at least
 PROBES = 3  # of the worst buses, and as many again of the others, and of the units
 
@@ -29,6 +31,9 @@ class Trial:
         spare_digits: By how many decimal digits it mends them, less those that a fitted number can buy. One digit
             is a chance in ten, so this is the evidence for it.
         sharpness: The digits by which it mends a typical one of the equations that it was not fitted to.
+        best_digits: The most by which it mends one of those.
+        place_count: At how many places it mends an equation.
+        is_clean: Whether it mends nearly every equation that it changes.
     """
 
     fit: Fit
@@ -37,6 +42,9 @@ class Trial:
     size: float
     spare_digits: float
     sharpness: float
+    best_digits: float
+    place_count: int
+    is_clean: bool
 
 
 class Bench:
@@ -125,11 +133,11 @@ class Bench:
             return None
         after = self.mismatch.under(changed)
         mended = self._mended(after)
-        if mended is None:
+        if mended is None or is_torn(self.case, changed):
             return None
-        counts = mended
-        if mistake.cause != "limits-ignored":
-            counts = mended & ~self.mismatch.is_inequality
+        counts = mended & ~self.mismatch.is_inequality
+        if mistake.cause == "limits-ignored":
+            counts = mended & self._follows_its_law_past_a_limit(after)
         digits = np.log10(abs(self.residuals[counts]) / np.maximum(abs(after), self.mismatch.noise)[counts])
         spare = np.sort(digits)[: max(len(digits) - len(fitted), 0)]
         return Trial(
@@ -139,7 +147,19 @@ class Bench:
             size=float(abs(self.residuals[mended]).max()),
             spare_digits=float(spare.sum()),
             sharpness=float(np.median(spare)) if len(spare) else 0.0,
+            best_digits=float(spare.max(initial=0)),
+            place_count=len(set(self.mismatch.place[counts].tolist())),
+            is_clean=bool(CLEAN * self._merely_changed(after, mended).sum() <= mended.sum()),
         )
+
+    def _follows_its_law_past_a_limit(self, after: np.ndarray) -> np.ndarray:
+        """Which limits are broken by an output that is just what its law asks. Any error could break the others."""
+        is_law = np.isin(self.mismatch.equation, ("p_law", "q_law"))
+        is_limit = np.isin(self.mismatch.equation, ("p_limit", "q_limit"))
+        allowed = np.maximum(self.mismatch.noise[is_law], SIGNIFICANT * abs(self.residuals[is_limit]))
+        follows = np.zeros(len(after), dtype=bool)
+        follows[is_limit] = abs(after[is_law]) <= allowed
+        return follows
 
     def _under(self, mistake: Mistake, case: Case, fitted: Iterable[float]) -> np.ndarray:
         try:
@@ -154,11 +174,16 @@ class Bench:
         mended = np.maximum(abs(after), self.mismatch.noise) <= MENDED * before
         if not (mended & self.is_broken).any() or not np.isfinite(after).all():
             return None
-        is_left = abs(after) > np.maximum(self.mismatch.noise, MENDED * before[mended].max())
-        is_changed = is_left & ~mended & (abs(after - self.residuals) > MENDED * before)
-        if (is_left & (abs(after) > HARMED * before)).any() or is_changed.sum() > mended.sum():
+        is_changed = self._merely_changed(after, mended)
+        if (is_changed & (abs(after) > HARMED * before)).any() or is_changed.sum() > mended.sum():
             return None
         return mended
+
+    def _merely_changed(self, after: np.ndarray, mended: np.ndarray) -> np.ndarray:
+        """Which equations a mistake changes, and leaves broken."""
+        before = abs(self.residuals)
+        is_left = abs(after) > np.maximum(self.mismatch.noise, MENDED * before[mended].max())
+        return is_left & ~mended & (abs(after - self.residuals) > MENDED * before)
 
     def _fits_at_probes(self, mistake: Mistake) -> Iterable[tuple[float, ...]]:
         """The number fitted at the worst probe that it bears on, and then at the least broken."""

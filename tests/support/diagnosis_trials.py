@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from droopcheck.cases import list_cases, load_case
+from droopcheck.cases import OperatingPoint, list_cases, load_case
 from droopcheck.cases.model import TABLES
 from droopcheck.cases.rules import problems
 from droopcheck.harness.comparison.line_to_line import phase_pairs
@@ -29,7 +29,7 @@ from .columns import all_columns
 from .mutants import mutants, wrong_answer
 from .networks import random_case
 from .networks_phases import random_feeder
-from .plain_solver import BUGS, covers, plain_solve
+from .plain_solver import BUGS, THREE_PHASE_BUGS, covers, plain_solve
 
 LOAD_MODEL = {"alpha", "beta", "kpf", "kqf"} | {f"const_{x}_{y}_percent" for x in "zi" for y in "pq"}
 SET_POINTS = {"p0_mw": 0.0, "q0_mvar": 0.0, "v0_pu": 1.0, "f0_hz": None}
@@ -57,9 +57,14 @@ def reference_of(case):
     return CertifiedReference(Reference(point, "newton", "")) if point.converged else None
 
 
-def timed_diagnosis(case, point, decimals=None):
-    """The judgement of a result, and the CPU time of its diagnosis. With ``decimals`` it is first rounded."""
+def timed_diagnosis(case, point, decimals=None, only_voltages=False):
+    """The judgement of a result, and the CPU time of its diagnosis.
+
+    With ``decimals`` it is first rounded. With ``only_voltages`` it keeps just its magnitudes and its frequency.
+    """
     against = reference_of(case)
+    if only_voltages:
+        point = OperatingPoint(f_hz=point.f_hz, terminals=point.terminals, vm_pu=point.vm_pu)
     allowances = Allowances(quantities=True)
     if decimals is not None:
         point, rounding = rounded(case, point, decimals)
@@ -88,14 +93,29 @@ def any_case(rng):
     """A built-in case, or a random one that mixes the model's features."""
     while True:
         draw = rng.random()
-        if draw < 0.5:
+        if draw < 0.45:
             case = built_in(rng.choice(list_cases()))
-        elif draw < 0.6:
+        elif draw < 0.55:
             case = load_case(random_feeder(rng.randrange(10**6)))
+        elif draw < 0.7:
+            case = with_unit_features(rng, load_case(random_case(rng.randrange(10**6), rng.choice((1, 1, 3)))))
         else:
             case = load_case(random_case(rng.randrange(10**6), rng.choice((1, 1, 3))))
-        if reference_of(case):
+        if not problems(case) and reference_of(case):
             return case
+
+
+def with_unit_features(rng, case):
+    """The case with a virtual impedance or a sensed bus in most of its units."""
+    units = []
+    for unit in case.dg:
+        draw = rng.random()
+        if draw < 0.5:
+            unit = replace(unit, rv_ohm=rng.uniform(0.1, 2), xv_ohm=rng.uniform(0.5, 4))
+        elif draw < 0.8:
+            unit = replace(unit, sense_bus=rng.choice(case.bus).id)
+        units.append(unit)
+    return replace(case, dg=tuple(units))
 
 
 # Wrong numbers
@@ -168,8 +188,9 @@ def _fails(case, point):
     return point.converged and judge(case, point, against=reference_of(case), certifies=False).verdict == "fail"
 
 
-def wrong_numbers_trial(seed, count=1, decimals=None):
-    """A random case with ``count`` wrong numbers in different rows, each of which would fail it alone."""
+def wrong_numbers_trial(seed, count_of_numbers=1, **blunting):
+    """A random case with wrong numbers in different rows, each of which would fail it alone."""
+    count = count_of_numbers
     rng = random.Random(f"{seed} {count}")
     while True:
         case = any_case(rng)
@@ -186,10 +207,10 @@ def wrong_numbers_trial(seed, count=1, decimals=None):
             continue
         if count > 1 and not all(_matters(mutated, point, case, number) for number in numbers):
             continue
-        result, seconds = timed_diagnosis(case, point, decimals)
+        result, seconds = timed_diagnosis(case, point, **blunting)
         if result.verdict == "fail":
             break
-    is_found = all(number.is_among(result.suspects, case, decimals is None) for number in numbers)
+    is_found = all(number.is_among(result.suspects, case, is_exact=not blunting) for number in numbers)
     is_wrong = any(not is_true(cause, case, mutated, point) for cause in result.causes)
     if "wrong-data" in result.causes and result.suspects:
         is_wrong |= not any(_is_same_row(suspect, number) for suspect in result.suspects for number in numbers)
@@ -367,7 +388,7 @@ def _has_lost_its_mutuals(line, new):
 # Bugs in a solver's code
 
 
-def code_bug_trial(case, *bugs, decimals=None):
+def code_bug_trial(case, *bugs, **blunting):
     """None if the plain solver does not cover the case, or the case does not show each of the bugs."""
     if not covers(case):
         return None
@@ -375,24 +396,37 @@ def code_bug_trial(case, *bugs, decimals=None):
     point = plain_solve(case, start, *bugs)
     if not _fails(case, point):
         return None
-    if len(bugs) > 1 and not all(_fails(case, plain_solve(case, start, bug)) for bug in bugs):
-        return None
-    result, seconds = timed_diagnosis(case, point, decimals)
+    for bug in bugs if len(bugs) > 1 else ():
+        others = [other for other in bugs if other != bug]
+        without = plain_solve(case, start, *others)
+        if not _fails(case, without) or _is_same(without, point):
+            return None  # one of them does nothing here
+    result, seconds = timed_diagnosis(case, point, **blunting)
     if result.verdict != "fail":
         return None
     expected = {BUGS[bug] for bug in bugs}
     named = set(result.causes)
     # An unforeseen bug in the data of a few rows is wrong data; and a suspect's cause is no other than its pattern's.
     is_wrong = bool(named - expected - _also_true(case, bugs))
-    is_found = expected - {None} <= named or bool(named & _also_true(case, bugs))
+    is_found = expected - {None} <= named or (len(bugs) == 1 and bool(named & _also_true(case, bugs)))
     return Marked(f"{case.name}: {', '.join(bugs)}", _mark(is_wrong, is_found), result, seconds)
+
+
+def _is_same(point, other):
+    if point.terminals != other.terminals:
+        return False
+    numbers = [np.hstack([x.vm_pu, x.va_degree, x.p_mw, x.q_mvar, x.f_hz, x.loss_mw]) for x in (point, other)]
+    return np.allclose(*numbers, rtol=0, atol=1e-7)
 
 
 def _also_true(case, bugs):
     """Other causes that describe what a bug does on this case."""
     causes = set()
-    if "r grows with each line's number" in bugs:
+    # These give some rows other data, and leave the equations as they should be.
+    if {"r grows with each line's number", "the ratio is on the wrong side"} & set(bugs):
         causes.add("wrong-data")
+    if "limits on the apparent power" in bugs:  # the limits on P and on Q themselves are then ignored
+        causes.add("limits-ignored")
     if {"alpha for beta", "the first load's exponents"} & set(bugs) and not all(load.alpha for load in case.load):
         causes.add("constant-power-loads")
     if "the first load's exponents" in bugs and case.load[0].alpha == case.load[0].beta:
@@ -406,16 +440,18 @@ def _also_true(case, bugs):
     return causes
 
 
-def code_bug_trials(seed, cases_each, decimals=None):
-    """Each of the plain solver's bugs on some small cases that show it."""
+def code_bug_trials(seed, cases_each, is_foreseen=True, **blunting):
+    """Each of the plain solver's bugs that has a cause, or each that has none, on some small cases that show it."""
     rng = random.Random(seed)
-    for bug in BUGS:
+    for bug, cause in BUGS.items():
+        if bool(cause) != is_foreseen:
+            continue
         count = 0
         for _ in range(40 * cases_each):
             case = any_case(rng)
             if len(case.terminals) > 24 or not _may_show(bug, case):
                 continue
-            marked = code_bug_trial(case, bug, decimals=decimals)
+            marked = code_bug_trial(case, bug, **blunting)
             if marked:
                 yield marked
                 count += 1
@@ -423,12 +459,37 @@ def code_bug_trials(seed, cases_each, decimals=None):
                 break
 
 
+def two_bugs_trial(seed):
+    """Two of the plain solver's bugs at once, of different causes, on a small case that shows each."""
+    rng = random.Random(seed)
+    while True:
+        case = any_case(rng)
+        bugs = rng.sample(list(BUGS), 2)
+        if len(case.terminals) > 12 or BUGS[bugs[0]] == BUGS[bugs[1]]:
+            continue
+        if not all(_may_show(bug, case) for bug in bugs):
+            continue
+        marked = code_bug_trial(case, *bugs)
+        if marked:
+            return marked
+
+
 def _may_show(bug, case):
     """Spares the time of solving cases that plainly cannot."""
-    if bug in ("no ratio", "no tap"):
+    if bug in ("no ratio", "no tap", "the ratio is on the wrong side"):
         return bool(case.trafo)
-    if bug in ("no mutual impedance", "b for c", "delta loads as wye", "the units read phase a"):
+    if bug in THREE_PHASE_BUGS:
         return case.phases == 3
+    if bug in ("no limits", "a held unit counts as free", "limits on the apparent power"):
+        return any(map(_has_limits, case.dg))
+    if bug in ("no coupling", "units read their bus, not their terminal", "outputs measured at the bus"):
+        return any(unit.is_coupled for unit in case.dg)
+    if "virtual" in bug:
+        return any(unit.has_virtual_impedance for unit in case.dg)
+    if bug == "no sensed bus":
+        return any(unit.sense_bus is not None for unit in case.dg)
+    if bug == "a line overwrites its twin":
+        return len({frozenset(line.ends) for line in case.line}) < len(case.line)
     return True
 
 

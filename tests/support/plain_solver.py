@@ -1,7 +1,7 @@
 """A textbook solver, balanced and three-phase, with bugs that can be switched on in its own code.
 
 It shares no code with the product. It takes lines, transformers (balanced, with no iron), every load and shunt,
-and units with finite gains above zero, limits and coupling impedances.
+and units with finite gains above zero, limits, coupling and virtual impedances, and sensed buses.
 """
 
 import cmath
@@ -22,6 +22,7 @@ BUGS = {
     "units read the next bus": "wrong-voltage-bus",
     "units read each other's bus": "wrong-voltage-bus",
     "units read their bus, not their terminal": "wrong-voltage-bus",
+    "no sensed bus": "wrong-voltage-bus",
     "loads at nominal voltage": "constant-power-loads",
     "loads at nominal frequency": "constant-power-loads",
     "alpha for beta": "p-exponent-for-q",
@@ -56,25 +57,41 @@ BUGS = {
     "capacitors as reactors": "wrong-data",
     "loads on one bus overwrite each other": "wrong-data",
     "delta loads as wye": "wrong-data",
+    "outputs measured at the bus": "wrong-data",
+    "no virtual impedance": "wrong-data",
+    "the virtual drop is subtracted": "wrong-data",
+    "the virtual impedance is a real one": "wrong-data",
+    "the virtual reactance follows the frequency": "wrong-data",
     "the law is linear in V squared": None,
     "the loads see the real part of V": None,
     "r grows with each line's number": None,
     "the units read phase a": None,
     "the load current is not conjugated": None,
     "each unit's frequency is off by its number": None,
+    "the frequency term of a load is added, not multiplied": None,
+    "a load's exponent is linearised": None,
+    "the units' gains go with their voltage": None,
+    "the law sets a current, not a power": None,
+    "the laws read the mean voltage": None,
+    "the virtual drop is taken in magnitudes": None,
+    "limits on the apparent power": None,
+    "charging only at the sending end": None,
+    "the diagonal of Y is 0.1 % too large": None,
+    "shunts at constant power": None,
+    "the ratio is on the wrong side": None,
+    "the phase matrix is made symmetric in its phases": None,
 }
+THREE_PHASE_BUGS = {"no mutual impedance", "b for c", "delta loads as wye", "the units read phase a"}
+THREE_PHASE_BUGS |= {"the phase matrix is made symmetric in its phases"}
 SLACK_BUGS = {"losses left out of the frequency", "losses with the wrong sign", "a held unit counts as free"}
 
 
 def covers(case):
     """Whether the plain solver can take this case."""
-    has_plain_units = all(
-        0 < unit.mp_pu < math.inf and 0 < unit.nq_pu < math.inf and unit.sense_bus is None and unit.connection == "wye"
-        for unit in case.dg
-    )
+    has_plain_units = all(0 < x.mp_pu < math.inf and 0 < x.nq_pu < math.inf and x.connection == "wye" for x in case.dg)
     has_plain_lines = not any(line.is_switch or line.open_end or line.g_us for line in case.line)
     has_plain_trafos = not any(case.phases == 3 or x.open_end or x.i0_percent or x.pfe_kw for x in case.trafo)
-    is_local = case.q_droop_voltage == "local" and not any(unit.rv_ohm or unit.xv_ohm for unit in case.dg)
+    is_local = case.q_droop_voltage == "local"
     return has_plain_units and has_plain_lines and has_plain_trafos and is_local
 
 
@@ -112,6 +129,8 @@ class _Solver:
             self.add_line(y, k, line, w)
         for trafo in self.case.trafo:
             self.add_trafo(y, trafo, w)
+        if "the diagonal of Y is 0.1 % too large" in self.bugs:
+            y += 1e-3 * np.diag(np.diag(y))
         return y
 
     def add_line(self, y, k, line, w):
@@ -130,13 +149,17 @@ class _Solver:
         z = r + 1j * x * (1 if "x is not scaled" in self.bugs else w)
         if "no mutual impedance" in self.bugs:
             z = np.diag(np.diag(z))
+        if "the phase matrix is made symmetric in its phases" in self.bugs and len(z) > 1:
+            is_own = np.eye(len(z), dtype=bool)
+            z = np.where(is_own, z[is_own].mean(), z[~is_own].mean())
         base_ohm = self.base_ohm(line.from_bus)
         series = np.linalg.inv(z) * base_ohm / (3 if "impedance base from phase voltage" in self.bugs else 1)
         charging = 1j * math.tau * self.case.f_hz * w * c * 1e-9 * base_ohm
         end = charging if "all of B at each end" in self.bugs else charging / 2
         phases = line.phases if self.case.phases == 3 else [""]
         nodes = [self.index[bus, phase] for bus in line.ends for phase in phases]
-        y[np.ix_(nodes, nodes)] += np.block([[series + end, -series], [-series, series + end]])
+        ends = (charging, 0) if "charging only at the sending end" in self.bugs else (end, end)
+        y[np.ix_(nodes, nodes)] += np.block([[series + ends[0], -series], [-series, series + ends[1]]])
 
     def add_trafo(self, y, trafo, w):
         hv_kv, lv_kv, shift = trafo.windings()
@@ -148,6 +171,8 @@ class _Solver:
         ohm = complex(trafo.vkr_percent, x * (1 if "x is not scaled" in self.bugs else w)) / 100 * lv_kv**2
         series = self.base_ohm(trafo.lv_bus) / ohm * trafo.sn_mva * trafo.parallel
         nodes = [self.index[bus, ""] for bus in trafo.ends]
+        if "the ratio is on the wrong side" in self.bugs:
+            nodes.reverse()
         y[np.ix_(nodes, nodes)] += series * np.array([[1 / abs(tap) ** 2, -1 / tap.conjugate()], [-1 / tap, 1]])
 
     def load_power(self, load, u, w):
@@ -158,7 +183,11 @@ class _Solver:
         dw = 0 if "loads at nominal frequency" in self.bugs else w - 1
 
         def factor(z, i, exponent, k):
-            return (z * vm**2 + i * vm + (100 - z - i) * abs(vm) ** exponent) / 100 * (1 + k * dw)
+            rest = 1 + exponent * (vm - 1) if "a load's exponent is linearised" in self.bugs else abs(vm) ** exponent
+            by_voltage = (z * vm**2 + i * vm + (100 - z - i) * rest) / 100
+            if "the frequency term of a load is added, not multiplied" in self.bugs:
+                return by_voltage + k * dw
+            return by_voltage * (1 + k * dw)
 
         beta = model.alpha if "alpha for beta" in self.bugs else model.beta
         p = load.p_mw * factor(load.const_z_p_percent, load.const_i_p_percent, model.alpha, load.kpf)
@@ -172,7 +201,8 @@ class _Solver:
             return -complex(device.p_mw, device.q_mvar)
         if table == "shunt":
             q = abs(device.q_mvar) if "capacitors as reactors" in self.bugs else device.q_mvar
-            return complex(device.p_mw, q * (w if q < 0 else 1 / w)) * abs(u) ** 2
+            vm = 1 if "shunts at constant power" in self.bugs else abs(u)
+            return complex(device.p_mw, q * (w if q < 0 else 1 / w)) * vm**2
         legs = len(device.legs) * (1 if device.connection == "delta" else 1 / 3)
         return legs * (abs(u) * self.case.vn_kv[device.bus]) ** 2 / complex(device.r_ohm, -w * device.x_ohm)
 
@@ -201,8 +231,10 @@ class _Solver:
     def bus_vm(self, v, bus):
         return abs(np.mean([v[self.index[bus, phase]] / TURN[phase] for phase in self.phases]))
 
-    def voltage_read(self, k, v, e):
+    def voltage_read(self, k, v, e, current, w):
         unit = self.case.dg[k]
+        if "the laws read the mean voltage" in self.bugs:
+            return abs(v).mean()
         if "the units read phase a" in self.bugs and self.case.phases == 3:
             return abs(v[self.index[unit.bus, "a"]])
         buses = {
@@ -214,7 +246,15 @@ class _Solver:
         }
         for bug in self.bugs & buses.keys():
             return self.bus_vm(v, buses[bug])
-        return abs(e)
+        if unit.sense_bus is not None and "no sensed bus" not in self.bugs:
+            return self.bus_vm(v, unit.sense_bus)
+        xv_ohm = unit.xv_ohm * (w if "the virtual reactance follows the frequency" in self.bugs else 1)
+        drop = complex(unit.rv_ohm, xv_ohm) / self.base_ohm(unit.bus) * current
+        if self.bugs & {"no virtual impedance", "the virtual impedance is a real one"}:
+            return abs(e)
+        if "the virtual drop is taken in magnitudes" in self.bugs:
+            return abs(e) + abs(drop)
+        return abs(e - drop if "the virtual drop is subtracted" in self.bugs else e + drop)
 
     def law(self, k, vm, w):
         """What unit k's law asks, in MVA."""
@@ -231,12 +271,18 @@ class _Solver:
         b = (unit.v0_pu - vm) / nq * self.case.base_mva
         if "the law is linear in V squared" in self.bugs:
             b *= (unit.v0_pu + vm) / 2
+        if "the units' gains go with their voltage" in self.bugs:
+            a /= vm**2
+            b /= vm**2
         change = {"inductive": complex(a, b), "resistive": complex(b, -a), "complex": complex(a + b, b - a) / 2}
-        return change[unit.law] + (0 if "no set points" in self.bugs else complex(unit.p0_mw, unit.q0_mvar))
+        asked = change[unit.law] + (0 if "no set points" in self.bugs else complex(unit.p0_mw, unit.q0_mvar))
+        return asked * vm if "the law sets a current, not a power" in self.bugs else asked
 
     def limited(self, unit, s):
         if "no limits" in self.bugs:
             return s
+        if "limits on the apparent power" in self.bugs:
+            return s * min(1, abs(complex(unit.max_p_mw, unit.max_q_mvar)) / (abs(s) or 1))
         return complex(
             min(max(s.real, unit.min_p_mw), unit.max_p_mw), min(max(s.imag, unit.min_q_mvar), unit.max_q_mvar)
         )
@@ -247,7 +293,9 @@ class _Solver:
         v, e, i = np.split(z, [len(self.index), len(self.index) + len(self.case.dg)])
         return v, e, i.reshape(len(e), -1), x[-2], x[-1]
 
-    def outputs(self, e, i):
+    def outputs(self, v, e, i):
+        if "outputs measured at the bus" in self.bugs and self.case.phases == 1:
+            e = v[[self.index[unit.bus, ""] for unit in self.case.dg]]
         turns = np.array([TURN[phase] for phase in self.phases])
         return e * (turns * i.conj()).mean(axis=1) * self.case.base_mva
 
@@ -255,16 +303,19 @@ class _Solver:
         v, e, i, slack, w = self.unpacked(x)
         through_branches = self.admittance(w) @ v
         leaving = through_branches + self.device_currents(v, w)
-        outputs = self.outputs(e, i)
+        outputs = self.outputs(v, e, i)
         equations = []
         held_back = 0
         for k, unit in enumerate(self.case.dg):
             z = 0 if "no coupling" in self.bugs else complex(unit.r_ohm, w * unit.x_ohm) / self.base_ohm(unit.bus)
+            if "the virtual impedance is a real one" in self.bugs:
+                z += complex(unit.rv_ohm, w * unit.xv_ohm) / self.base_ohm(unit.bus)
             for phase, current in zip(self.phases, i[k], strict=True):
                 node = self.index[unit.bus, phase]
                 leaving[node] -= current
                 equations.append(e[k] * TURN[phase] - z * current - v[node])
-            asked = self.law(k, self.voltage_read(k, v, e[k]), w)
+            positive_sequence = np.mean(i[k] / [TURN[phase] for phase in self.phases])
+            asked = self.law(k, self.voltage_read(k, v, e[k], positive_sequence, w), w)
             held_back += (asked - self.limited(unit, asked)).real / self.case.base_mva
             equations.append((outputs[k] - self.limited(unit, asked)) / self.case.base_mva)
 
@@ -293,7 +344,7 @@ class _Solver:
     def reported(self, x):
         case = self.case
         v, e, i, slack, w = self.unpacked(x)
-        outputs = self.outputs(e, i)
+        outputs = self.outputs(v, e, i)
         loss = outputs.sum() + (slack - v @ self.device_currents(v, w).conj() / case.phases) * case.base_mva
         if "losses of one phase" in self.bugs:
             loss /= 3
