@@ -63,11 +63,17 @@ def ranked(fits: Sequence[Fit]) -> list[Fit]:
         kind: float = fit.mistake.kind
         if kind == Kind.KNOWN and fit.fitted and has_single_number and not _is_usual_for_one_row(fit):
             kind = Kind.COLUMN  # one row alone bears it out, so it is no pattern yet
+        if fit.mistake.cause == "shifted-numbering" and _rows_kept_but_changed(fit) < 2:
+            kind = Kind.UNUSED_COLUMN  # rows that are only lost off the end, or one that moves, show no numbering
         if fit.mistake.kind != Kind.ONE_ROW:
             return not fit.is_simple, kind, 0, 0.0
         return not fit.is_simple, kind, len(fit.fitted) + len(fit.numbers), _strangeness(fit)
 
     return sorted(fits, key=rank)
+
+
+def _rows_kept_but_changed(fit: Fit) -> int:
+    return sum(new_row is not None for _, _, new_row in changed_rows(fit.before, fit.case))
 
 
 def _is_usual_for_one_row(fit: Fit) -> bool:

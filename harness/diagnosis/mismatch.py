@@ -30,6 +30,7 @@ SEQUENCES = {"zero": ZERO_SEQUENCE, "negative": NEGATIVE_SEQUENCE}
 
 FLOAT_ERROR = 1e-13  # what arithmetic leaves in a voltage or a frequency, in pu
 QUIET = 1e-9  # as a share of the load: a residual below this is nothing, whatever the digits
+TABLES_REMEMBERED = 40
 AT_LIMIT = 1e-6  # as a share of the load: an output this near to a limit is held by it
 # A case with a mistake in it has not passed the rules. It may divide by zero, take the root of a negative number,
 # name an absent phase, or lack a cell that the equations count on.
@@ -94,6 +95,7 @@ class Mismatch:
         self.v = v
         self._v = v.tolist()  # plain numbers are quicker one at a time
         self._currents: dict[Any, Currents] = {}
+        self._by_table: dict[int, tuple[tuple[Any, ...], np.ndarray]] = {}  # by id, least recently used first
         self._unit_terms: dict[tuple[Dg, Id | None], _UnitTerms] = {}
 
     def _keep_the_results_zero_sequence(self) -> None:
@@ -168,9 +170,9 @@ class Mismatch:
     def _residuals(self, case: Case) -> np.ndarray:
         leaving = np.zeros(len(self._v), dtype=complex)
         for table in ELEMENT_TABLES:
-            for row in getattr(case, table) if table != "dg" else ():
-                for node, current in self._currents_of(row):
-                    leaving[node] += current
+            rows = getattr(case, table)
+            if rows and table != "dg":
+                leaving += self._drawn_by(rows)
 
         by_unit = np.zeros((len(UNIT_EQUATIONS), len(self.case.dg)))
         by_unit[:2] = self.point.p_mw, self.point.q_mvar  # a unit that is left out should give nothing
@@ -187,6 +189,20 @@ class Mismatch:
 
         power = self.v * leaving.conj() / self.case.phases
         return np.concatenate([power.real, power.imag, by_unit.ravel()])
+
+    def _drawn_by(self, rows: tuple[Any, ...]) -> np.ndarray:
+        """The current that a table draws from each node. A mistake leaves most tables the very same objects."""
+        entry = self._by_table.pop(id(rows), None)
+        if entry is None:
+            drawn = np.zeros(len(self._v), dtype=complex)
+            for row in rows:
+                for node, current in self._currents_of(row):
+                    drawn[node] += current
+            entry = (rows, drawn)  # keeping the rows keeps their id from being given to others
+        self._by_table[id(rows)] = entry
+        if len(self._by_table) > TABLES_REMEMBERED:
+            del self._by_table[next(iter(self._by_table))]
+        return entry[1]
 
     def _short_circuit(self, leaving: np.ndarray, bus: Id, sequence: str) -> None:
         """A unit with no coupling impedance takes any current of this sequence. What can be wrong is its voltage."""

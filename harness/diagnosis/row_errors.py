@@ -24,6 +24,7 @@ from .mistake import WRONG_DATA, Kind, Mistake, with_factor
 
 # An exponent or a frequency coefficient that fits one equation can be in the thousands. Real ones are below this.
 LARGEST_COEFFICIENT = 20
+LARGEST_FACTOR = 2e6  # W for MW is the worst slip of units; a larger impedance is only a way to leave a row out
 COEFFICIENTS = ("alpha", "beta", "kpf", "kqf")
 
 
@@ -77,6 +78,8 @@ def is_plausible(number: ChangedNumber) -> bool:
     column = number.of_column
     if math.isclose(number.implied, -number.given, rel_tol=1e-4) or abs(number.implied) < 1e-6 * abs(number.given):
         return True
+    if math.isfinite(number.implied) and abs(number.implied) > LARGEST_FACTOR * abs(number.given) > 0:
+        return False
     if column.holds == "whole number" and abs(number.implied - round(number.implied)) > 1e-3:
         return False
     if column.name in COEFFICIENTS and abs(number.implied) > LARGEST_COEFFICIENT:

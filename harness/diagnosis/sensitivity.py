@@ -12,7 +12,8 @@ from ..certificate.step import law_rows, network_rows
 from .mismatch import Mismatch
 from .observed import QUANTITIES, Observed
 
-SMALL_STEP = 1e-4  # a response is taken this far and scaled up, so that it is linear
+SMALL_STEP = 1e-6  # a response is taken this far and scaled up, so that it is linear
+FEW_EQUATIONS = 12  # those of one three-phase line
 
 
 class Sensitivity:
@@ -30,13 +31,19 @@ class Sensitivity:
         binding = equations.laws.binding_limits(equations.readings())
         self._network_rows = network.shape[0]
         self._factors = splu(sparse.vstack([network, law_rows(equations, binding)], format="csc"))
+        self._before = case
+        self._residuals_before = self.mismatch.residuals
+        self._unit_responses: dict[int, np.ndarray] = {}
         self._at_rest = observed.errors(self._moved(np.zeros(self._factors.shape[0])))
 
     def response(self, before: Case, after: Case) -> np.ndarray | None:
         """The move of the observed numbers, in tolerances, as a case or a part of one changes. None if it has none."""
         if after is before:
             return None
-        residuals = self.mismatch.under(after) - self.mismatch.under(before)
+        if before is not self._before:
+            self._before = before
+            self._residuals_before = self.mismatch.under(before)
+        residuals = self.mismatch.under(after) - self._residuals_before
         if not np.isfinite(residuals).all() or (abs(residuals) <= self.mismatch.noise).all():
             return None
         v = self.mismatch.equations.v
@@ -49,8 +56,26 @@ class Sensitivity:
         right_side[: len(v)] = current.real
         right_side[imaginary_from : imaginary_from + len(v)] = current.imag
         right_side[self._network_rows :] = np.where(off_limit != 0, off_limit, off_law)
-        moved = self._moved(SMALL_STEP * self._factors.solve(-right_side))
-        return (self._at_rest - self.observed.errors(moved)) / SMALL_STEP
+        equations = np.flatnonzero(right_side).tolist()
+        if len(equations) > FEW_EQUATIONS:
+            return self._response_to(right_side)
+        response = np.zeros(len(self._at_rest))
+        for k in equations:
+            response += right_side[k] * self._unit_response(k)
+        return response
+
+    def _unit_response(self, equation: int) -> np.ndarray:
+        """The response to a residual of 1 in one equation. The many mistakes at one place share these."""
+        if equation not in self._unit_responses:
+            right_side = np.zeros(self._factors.shape[0])
+            right_side[equation] = 1
+            self._unit_responses[equation] = self._response_to(right_side)
+        return self._unit_responses[equation]
+
+    def _response_to(self, right_side: np.ndarray) -> np.ndarray:
+        step = self._factors.solve(-right_side)
+        scale = SMALL_STEP / (abs(step).max() or 1)
+        return (self._at_rest - self.observed.errors(self._moved(scale * step))) / scale
 
     def _moved(self, step: np.ndarray) -> OperatingPoint:
         equations = self.mismatch.equations

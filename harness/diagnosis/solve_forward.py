@@ -23,12 +23,15 @@ from .row_errors import is_plausible, wrong_numbers, wrong_rows
 from .sensitivity import Sensitivity
 
 FARTHEST = 0.6  # a mistake is solved only if its direction leaves at most this share of the error
+MOST_NONLINEARITY = 10  # the factor by which a first-order response may miss the real one
+LAST_STEP_PU = 1e-6  # of Newton's method, whose error is then about the square of this
+MOST_ITERATIONS = 10
 MOST_SECANT_STEPS = 8
 MOST_PAIRS = 3
 # The effort falls as the network grows, so that the time stays about the same up to a few hundred buses.
-SOLVES_TIMES_TERMINALS = 2400
-FEWEST_SOLVES = 14
-MOST_SOLVES = 60
+SOLVES_TIMES_TERMINALS = 1000
+FEWEST_SOLVES = 8
+MOST_SOLVES = 40
 ROWS_TIMES_TERMINALS = 40_000
 
 
@@ -114,7 +117,7 @@ class Forward:
             changed = mistake.change(case, *fitted)
             if changed not in self._left:
                 self._left[changed] = None
-                point = newton(changed, max_iterations=15)
+                point = newton(changed, LAST_STEP_PU, MOST_ITERATIONS)
                 if point.converged and point.terminals == self.case.terminals:
                     self._left[changed] = self.evidence.observed.errors(point)
         except IMPOSSIBLE:
@@ -127,7 +130,6 @@ class Forward:
     def _leads(self, mistakes: Sequence[Mistake], case: Case) -> list[Lead]:
         """Those mistakes that move the result's numbers. ``case`` may be only the rows that they change."""
         leads = []
-        responses: dict[Case, np.ndarray | None] = {}
         for mistake in mistakes:
             if len(mistake.start) > 1:
                 continue
@@ -135,11 +137,7 @@ class Forward:
                 changed = mistake.change(case, *mistake.nudged)
             except IMPOSSIBLE:
                 continue
-            if changed is case:
-                continue
-            if changed not in responses:
-                responses[changed] = self.sensitivity.response(case, changed)
-            response = responses[changed]
+            response = self.sensitivity.response(case, changed)
             if response is not None and response.any():
                 leads.append(Lead(mistake, response))
         return leads
@@ -176,18 +174,27 @@ class Forward:
         unchanged = Solved(Fit(Mistake("", "", lambda case: case), (), self.case, self.case), errors)
         last_solve = len(self._left) + self._solves
         found = []
-        for lead in sorted(leads, key=lambda lead: self._priority(lead)):
+        for lead in sorted(leads, key=self._priority):
             unexplained = self._unexplained(lead)
             if len(self._left) >= last_solve:
                 break
             is_far = unexplained > min(FARTHEST * np.linalg.norm(errors), 3 * best) + rounding
-            if is_far and lead.mistake.cause != "limits-ignored":
+            if lead.mistake.cause == "limits-ignored":
+                last_solve += 1  # these are solved whatever their direction, and must not crowd out the rest
+            elif is_far or not self._has_the_size(lead):
                 continue
             solved = self._fitted(lead, unchanged)
             if solved and solved.is_match and _could_be(solved.fit):
                 found.append((lead, solved))
                 best = min(best, unexplained)
         return found
+
+    def _has_the_size(self, lead: Lead) -> bool:
+        """Whether a mistake with nothing to fit would move the result about as far as it has moved."""
+        if lead.mistake.start:
+            return True
+        ratio = np.linalg.norm(lead.response) / np.linalg.norm(self.evidence.errors)
+        return bool(1 / MOST_NONLINEARITY < ratio < MOST_NONLINEARITY)
 
     def _priority(self, lead: Lead) -> float:
         # A limit that is let go changes the equations' form, so its direction is a poor guide.
