@@ -51,10 +51,12 @@ def simulate(
     out: Out = Path("droopcheck-simulation"),
     figures: Figures = None,
 ) -> None:
-    """Simulate a balanced case in the time domain. The exit status is 1 if it diverges."""
+    """Simulate a balanced case in the time domain. The exit status is 1 if it diverges or is not stable."""
     from ...cases.readers.files import recording_reads
     from ...references.dynamics import simulation
+    from ...references.dynamics.assumptions import TimeConstants
     from ...references.dynamics.events import LoadStep, SetPointStep, Trip, periods
+    from ...reports.text import clean
     from ..dynamics.simulation_report import LoadFlow, simulation_report, trace_csv
 
     with recording_reads() as inputs:
@@ -71,10 +73,11 @@ def simulate(
     if start == Start.steady:
         first = load_flows[0].point
         if not first.converged:
-            typer.echo(f"There is no steady state to start from: {first.message}", err=True)
+            typer.echo(clean(f"{loaded.name}: there is no steady state to start from: {first.message}"), err=True)
             raise typer.Exit(1)
     with progress_bar("Simulating") as progress:
         run = simulation.simulate(
             loaded, start=first, until=until, events=events, step=step, assume=assumed, progress=progress
         )
-    finish(simulation_report(run, events, load_flows), out, figures, {"trace.csv": trace_csv(run)}, inputs=inputs)
+    results = simulation_report(run, events, load_flows, TimeConstants.given(assumed))
+    finish(results, out, figures, {"trace.csv": trace_csv(run)}, inputs=inputs)

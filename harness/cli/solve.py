@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import CaseName, Json, Timeout, Tolerance, load_with_notes, named_solvers, progress_bar
+from .common import CaseName, Json, Lacks, Supports, Timeout, Tolerance, load_with_notes, named_solvers, progress_bar
 
 if TYPE_CHECKING:
     from ...cases.model import Case
@@ -26,6 +26,8 @@ def solve(
     as_json: Json = False,
     tol: Tolerance = None,
     timeout: Timeout = 600,
+    lacks: Lacks = None,
+    supports: Supports = None,
 ) -> None:
     """Solve one case. The answer is shown only if it passes the certificate."""
     from ...references.progress import reporting
@@ -37,9 +39,10 @@ def solve(
     tolerances = parse_tolerances(tol or ())
     if solver and solver_cmd:
         raise typer.BadParameter("give --solver or --solver-cmd, not both")
-    given = solver or "newton"
     if solver_cmd:
-        given = named_solvers([], [solver_cmd], [])[0]
+        given = named_solvers([], [solver_cmd], lacks, supports)[0]
+    else:
+        given = named_solvers([solver or "newton"], [], lacks, supports)[0]
     with progress_bar("Solving") as progress, reporting(progress):
         point, remarks = solve_certified(loaded, given, tolerances, timeout)
     for line in remarks:

@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cases.point import OperatingPoint
+from ...references.dynamics.assumptions import TimeConstants
 from ...references.dynamics.circuit import is_following
 from ...references.dynamics.events import Event, Period
+from ...references.dynamics.modes import mode_text, verdict
 from ...references.dynamics.simulation import Simulation
 from ...reports.schema import Results
 from ..document import Figure, Section, Series, Table, document
-from .summary import MEANING
+from .summary import MEANING, NotComputed, least_damped_mode
 
 LINES_DRAWN = 7  # in one figure: as many as there are colours. trace.csv has them all.
 POINTS_DRAWN = 2000  # on one line
+SAME_VOLTAGE = 1e-4  # pu; a run that has settled is a hundred times nearer than this to its solution
 
 
 class LoadFlow(NamedTuple):
@@ -25,35 +28,37 @@ class LoadFlow(NamedTuple):
     point: OperatingPoint
 
 
-def simulation_report(run: Simulation, events: Sequence[Event], load_flows: Sequence[LoadFlow]) -> Results:
+def simulation_report(
+    run: Simulation, events: Sequence[Event], load_flows: Sequence[LoadFlow], times: TimeConstants
+) -> Results:
     """The plots of a simulation, and its end beside the load flow.
 
     Args:
         run: The simulation.
         events: Those that it was given.
         load_flows: One for each period between events, in order.
+        times: The time constants that it assumed.
 
     Returns:
-        The report's data. It is ``ok`` unless the run diverged, or ended at a point that is not stable.
+        The report's data. It is ``ok`` unless the run diverged, or can never settle on the load flow's answer.
     """
     reached = [flow for flow in load_flows if flow.period.start_s <= run.t_s[-1]]
     answers = [_answer(run, flow) for flow in reached]
-    last = reached[-1]
-    headline = f"{run.case.name}: {run.outcome}."
-    if not last.point.converged:
-        headline += " The load flow finds no solution."
-    elif not run.diverged:
-        gap = abs(run.vm_pu[-1] - last.point.vm_pu).max()
-        headline += f" Its voltages end within {gap:.1e} pu of the load flow's."
-    headline += f" Assumed: {', '.join(run.assumptions)}."
+    growing_mode = _growing_mode(run, reached[-1], times)
+    unstable = run.unstable or growing_mode is not None
 
-    tables = [_end_table(run, answers[-1])]
-    if events:
-        rows = [(event.t_s, str(event)) for event in sorted(events, key=lambda event: event.t_s)]
-        tables.insert(0, Table("events", "Events", ["Time (s)", "Event"], rows))
+    sentences = [f"{run.case.name}: {run.outcome}."]
+    if not reached[-1].point.converged:
+        sentences.append("The load flow finds no solution.")
+    elif growing_mode is not None:
+        sentences.append(f"The load flow's answer is not stable: it has the mode {mode_text(growing_mode)} 1/s.")
+    elif not run.diverged:
+        sentences.append(_distance_sentence(run, reached[-1].point))
+    sentences.append(f"Assumed: {', '.join(run.assumptions)}.")
+
     figures = [_frequency_figure(run, answers), _voltage_figure(run, answers), *_output_figures(run, answers)]
-    sections = [Section("Simulation", [], tables, figures)]
-    is_ok = not (run.diverged or run.unstable)
+    sections = [Section("Transients", figures=figures), Section("Values", tables=_tables(run, events, answers[-1]))]
+    is_ok = not (run.diverged or unstable)
     if not is_ok:
         sections.append(Section("What this means", [MEANING, "droopcheck stability gives the modes and the margins."]))
     outcome = {
@@ -61,10 +66,42 @@ def simulation_report(run: Simulation, events: Sequence[Event], load_flows: Sequ
         "t_s": run.t_s[-1],
         "settled": run.settled,
         "diverged": run.diverged,
-        "unstable": run.unstable,
+        "unstable": unstable,
         "assumptions": run.assumptions,
     }
+    headline = " ".join(sentences)
     return document("simulate", f"Simulation of {run.case.name}", is_ok, headline, sections, simulation=outcome)
+
+
+def _growing_mode(run: Simulation, last: LoadFlow, times: TimeConstants) -> complex | None:
+    """A short run cannot tell a slow decay from a slow growth, but the modes at the load flow's answer can."""
+    if run.settled or not last.point.converged:
+        return None
+    try:
+        mode = least_damped_mode(last.period.case, last.point, times)
+    except NotComputed:
+        return None
+    if verdict(mode) == "unstable":
+        return mode
+    return None
+
+
+def _distance_sentence(run: Simulation, point: OperatingPoint) -> str:
+    gap = abs(run.vm_pu[-1] - point.vm_pu).max()
+    if gap < SAME_VOLTAGE:
+        return f"Its voltages end within {gap:.1e} pu of the load flow's."
+    if run.settled:
+        return f"That is another solution than the load flow's: the voltages differ by up to {gap:.2g} pu."
+    return f"Its voltages end up to {gap:.2g} pu from the load flow's."
+
+
+def _tables(run: Simulation, events: Sequence[Event], last: "_Answer") -> list[Table]:
+    tables = []
+    if events:
+        rows = [(event.t_s, str(event)) for event in sorted(events, key=lambda event: event.t_s)]
+        tables.append(Table("events", "Events", ["Time (s)", "Event"], rows))
+    tables.append(_end_table(run, last))
+    return tables
 
 
 def trace_csv(run: Simulation) -> str:
@@ -115,8 +152,15 @@ def _compared(name: str, simulated: float, solved: float) -> tuple[str, float, f
 
 
 def _line(run: Simulation, label: str, values: np.ndarray, first: int = 0) -> Series:
-    stride = math.ceil(len(run.t_s) / POINTS_DRAWN)
-    return Series(label, run.t_s[first::stride], values[first::stride])
+    """A long trace is thinned to the lowest and highest sample of each stretch, so that no oscillation is hidden."""
+    drawn = np.arange(first, len(values))
+    if len(drawn) > POINTS_DRAWN:
+        kept = [drawn[0], drawn[-1]]
+        for stretch in np.array_split(drawn, POINTS_DRAWN // 2):
+            kept.append(stretch[values[stretch].argmin()])
+            kept.append(stretch[values[stretch].argmax()])
+        drawn = np.unique(kept)
+    return Series(label, run.t_s[drawn], values[drawn])
 
 
 def _levels(answers: Sequence[_Answer], quantity: str, drawn: Sequence[int] | np.ndarray) -> Series:

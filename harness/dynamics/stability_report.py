@@ -6,8 +6,9 @@ from typing import TypedDict
 
 import numpy as np
 
+from ...references.dynamics.circuit import is_bare_source
 from ...references.dynamics.margins import Margin
-from ...references.dynamics.modes import UNDAMPED, mode_text, verdict
+from ...references.dynamics.modes import LOADS, UNDAMPED, is_damped, mode_text, verdict
 from ...references.dynamics.small_signal import MOST_STATES_FOR_MARGINS, Stability
 from ...reports.schema import Results
 from ..document import Figure, Section, Series, Table, document, plain
@@ -16,6 +17,7 @@ from .summary import MEANING
 FORMAT = 1
 MODES_SHOWN = 10
 PARTS_DRAWN = 10
+MOSTLY_LOADS = 0.9  # of a mode's participation
 GAIN_NAMES = {"both": "mp and nq", "mp": "mp alone", "nq": "nq alone"}
 MODE_COLUMNS = ["Mode", "Real (1/s)", "Imaginary (rad/s)", "Frequency (Hz)", "Damping ratio", "Taking part"]
 
@@ -65,7 +67,7 @@ def stability_report(found: Stability) -> Results:
     headline = f"{found.case.name}: {found.summary}"
     if found.gain_margins:
         headline += f" {_margin_sentence(found.gain_margins[0], found.stable)}"
-    sections = [_mode_section(found), _margin_section(found), Section("What this means", [MEANING])]
+    sections = [_plot_section(found), _mode_section(found), _margin_section(found), _meaning_section(found)]
     title = f"Stability of {found.case.name}"
     return document("stability", title, found.stable, headline, sections, stability=stability_record(found))
 
@@ -78,43 +80,84 @@ def _margin_sentence(margin: Margin, is_stable: bool) -> str:
         return f"It stays stable with {gains} scaled by up to {margin.searched_to:g}."
     if math.isnan(margin.factor):
         return f"Scaling {gains}, down to {margin.searched_to:.3g} or up, does not make it stable."
+    factor = _on_the_stable_side(margin.factor, is_stable)
     if not is_stable:
-        return f"It is stable with {gains} scaled by {_on_the_stable_side(margin)}."
+        return f"It is stable with {gains} scaled by {factor:g}."
     if math.isnan(margin.mode_rad_s):
-        return f"It stays stable with {gains} scaled by up to {margin.factor:.3g}, where its operating point is lost."
-    return f"It stays stable with {gains} scaled by up to {margin.factor:.3g}."
+        return f"It stays stable with {gains} scaled by up to {factor:g}, where its operating point is lost."
+    return f"It stays stable with {gains} scaled by up to {factor:g}."
 
 
-def _on_the_stable_side(margin: Margin) -> str:
-    """Three digits of the factor that makes a case stable, rounded so that they do too."""
-    digit = 10 ** (math.floor(math.log10(margin.factor)) - 2)
-    away_from_one = math.floor if margin.factor < 1 else math.ceil
-    return f"{away_from_one(margin.factor / digit) * digit:.3g}"
+def _on_the_stable_side(factor: float, is_stable: bool) -> float:
+    """Three digits of a factor at the boundary, rounded so that the case is stable with them."""
+    digit = 10 ** (math.floor(math.log10(factor)) - 2)
+    if is_stable or factor < 1:
+        return math.floor(factor / digit) * digit
+    return math.ceil(factor / digit) * digit
+
+
+def _four_digits(number: float) -> float:
+    return float(f"{number:.4g}")
 
 
 def _margin_section(found: Stability) -> Section:
     title = "Margins of the gains"
     if not found.gain_margins:
         return Section(title, [f"They are left out with --no-margins, or beyond {MOST_STATES_FOR_MARGINS:,} states."])
-    rows = [
-        (GAIN_NAMES[margin.gains], margin.factor, margin.mode_rad_s, _margin_sentence(margin, found.stable))
-        for margin in found.gain_margins
-    ]
+    rows = []
+    for margin in found.gain_margins:
+        remark = _margin_sentence(margin, found.stable)
+        rows.append((GAIN_NAMES[margin.gains], _four_digits(margin.factor), _four_digits(margin.mode_rad_s), remark))
     columns = ["Gains", "Factor at the boundary", "Mode there (rad/s)", "Remark"]
     note = "Every unit's gain is scaled, and the operating point is found again."
     return Section(title, [], [Table("margins", "Where stability changes", columns, rows, note)])
 
 
+def _meaning_section(found: Stability) -> Section:
+    text = [MEANING]
+    bare = sum(is_bare_source(unit) for unit in found.case.dg)
+    if bare and not found.stable:
+        text.append(
+            f"The case gives no coupling or virtual impedance for {bare} of its {len(found.case.dg)} units. A real "
+            "inverter has one, and it often decides stability: try x_ohm and r_ohm, or xv_ohm and rv_ohm."
+        )
+    return Section("What this means", text)
+
+
+def _plot_section(found: Stability) -> Section:
+    return Section("Plots", figures=[_mode_figure(found), _participation_figure(found)])
+
+
 def _mode_section(found: Stability) -> Section:
-    rows = list(found.modes.itertuples(name=None))
-    shares = [(number, *row) for number, row in enumerate(found.shares[:MODES_SHOWN].tolist(), 1)]
-    note = "One of each complex pair is listed. A mode with a positive real part grows."
+    all_rows = list(found.modes.itertuples(name=None))
+    rows = []
+    percentages = []
+    for k in _modes_worth_showing(found):
+        number, *figures, taking_part = all_rows[k]
+        rows.append((number, *map(_four_digits, figures), taking_part))
+        percentages.append((number, *np.round(100 * found.shares[k], 1)))
+    note = (
+        "A mode with a positive real part grows. One of each complex pair is listed. Modes that are only a load's "
+        "recovery are left to the full table."
+    )
     tables = [
-        Table("least-damped-modes", "The least damped modes", MODE_COLUMNS, rows[:MODES_SHOWN], note),
-        Table("participation", "Their participation factors", ["Mode", *found.parts], shares, in_terminal=False),
-        Table("modes", f"All {len(rows)} modes", MODE_COLUMNS, rows, in_terminal=False),
+        Table("least-damped-modes", "The least damped modes", MODE_COLUMNS, rows, note),
+        Table("participation", "Who takes part in them (%)", ["Mode", *found.parts], percentages, in_terminal=False),
+        Table("modes", "All modes", MODE_COLUMNS, all_rows, in_terminal=False),
     ]
-    return Section("Modes", [], tables, [_mode_figure(found), _participation_figure(found)])
+    return Section("Modes", [], tables)
+
+
+def _modes_worth_showing(found: Stability) -> list[int]:
+    """Each load has modes near -1 / load_recovery_s, which would crowd out those of the units."""
+    by_loads = found.shares[:, found.parts.index(LOADS)]
+    shown = [0]
+    for k in range(1, len(found.eigenvalues)):
+        mode = found.eigenvalues[k]
+        is_recovery = by_loads[k] > MOSTLY_LOADS and is_damped(mode) and mode.imag < -mode.real / 2
+        if not is_recovery:
+            shown.append(k)
+    return shown[:MODES_SHOWN]
 
 
 def _mode_figure(found: Stability) -> Figure:

@@ -8,7 +8,7 @@ from numbers import Real
 
 from ...cases.errors import InputError, listing, suggest
 from ...cases.model import Case, Dg
-from .circuit import bus_nodes, generation, is_following, recovering_loads
+from .circuit import bus_nodes, generation, is_bare_source, is_following, recovering_loads
 
 # A gain of 0 or inf leaves a unit's controllers nothing to act through, so these usual gains stand in.
 # They are in pu on the total load, and have no effect on the steady state.
@@ -55,6 +55,8 @@ def describe(case: Case, times: TimeConstants, later: Sequence[Case] = ()) -> tu
         phrases.append(f"set-point controllers of {times.controller_s:g} s")
     if any(_needs_stand_in(unit) for unit in case.dg):
         phrases.append(f"stand-in gains of mp {STAND_IN_MP:g} and nq {STAND_IN_NQ:g} pu on the total load")
+    if any(load.x_ohm < 0 for load in case.impedance_load):
+        phrases.append("capacitive impedance loads without dynamics")
     return tuple(phrases)
 
 
@@ -122,7 +124,7 @@ def _unit_reasons(case: Case) -> Iterator[str]:
             yield f"dg {unit.id} has inner loops, but with mp = inf it forms no voltage for them to hold"
         if unit.has_inner_loops and not (unit.kiv and unit.kic):
             yield f"dg {unit.id} needs kiv and kic above 0, or its voltage would not settle on its law"
-        if not (is_following(unit) or unit.is_coupled or unit.has_virtual_impedance):
+        if is_bare_source(unit):
             stiff_units[node[unit.bus]].append(unit)
     for units in stiff_units.values():
         if len(units) > 1:

@@ -104,6 +104,11 @@ def is_following(unit: Dg) -> bool:
     return unit.mp_pu == math.inf
 
 
+def is_bare_source(unit: Dg) -> bool:
+    """Whether a unit forms the voltage of its bus with no impedance, real or virtual, between them."""
+    return not (is_following(unit) or unit.is_coupled or unit.has_virtual_impedance)
+
+
 def recovering_loads(case: Case) -> list[Load]:
     """The loads that are admittances."""
     return [load for load in case.load if load.p_mw >= 0 and (load.p_mw or load.q_mvar)]

@@ -128,7 +128,6 @@ def _node_voltages(model: Model, point: OperatingPoint, unit_power: np.ndarray, 
     is_terminal = np.isin(np.arange(len(v)), terminals)
     for _ in range(TERMINAL_ITERATIONS):
         injection = 1j * w * model.network.susceptance * v  # a terminal's own capacitor is inside its unit
-
         injection[~is_terminal] = 0
         injection[terminals] += np.conj(unit_power / v[terminals])
         before = v[inner]

@@ -74,10 +74,18 @@ def active_states(model: Model, jacobian: Any) -> np.ndarray:
 
 def mode_text(eigenvalue: complex) -> str:
     """Such as "-8.39 ± j47.6"."""
-    text = f"{eigenvalue.real:+.3g}"
+    text = _three_digits(eigenvalue.real)
+    if eigenvalue.real > 0:
+        text = f"+{text}"
     if eigenvalue.imag:
-        text += f" ± j{abs(eigenvalue.imag):.3g}"
+        text += f" ± j{_three_digits(abs(eigenvalue.imag))}"
     return text
+
+
+def _three_digits(number: float) -> str:
+    """1083.2 becomes 1080, which reads better than 1.08e+03."""
+    rounded = float(f"{number:.3g}")
+    return f"{rounded:g}"
 
 
 def verdict(least_damped_mode: complex) -> str:

@@ -45,14 +45,14 @@ def settle(case: Case, times: TimeConstants | None = None) -> OperatingPoint:
     assumed = f"under these assumptions: {', '.join(describe(case, times))}"
     model = Model(case, times)
     try:
-        x, t_s = _run_until_settled(model)
+        x = _run_until_settled(model)
     except _Unsettled as reason:
         return not_converged(f"the simulation from rest {reason}, {assumed}")
-    return replace(operating_point(model, x), message=f"settled from rest within {t_s:g} s, {assumed}")
+    return replace(operating_point(model, x), message=f"settled from rest, {assumed}")
 
 
-def _run_until_settled(model: Model) -> tuple[np.ndarray, float]:
-    """The states, and the time by which they had settled."""
+def _run_until_settled(model: Model) -> np.ndarray:
+    """The last states. The time is not told: long steps damp a faint ringing sooner than the circuit would."""
     x = model.at_rest()
     t_s = 0.0
     recent = deque(maxlen=STEPS_BETWEEN_LOOKS)
@@ -77,7 +77,7 @@ def _run_until_settled(model: Model) -> tuple[np.ndarray, float]:
             mode = least_damped(model, jacobian)
             if not is_damped(mode):
                 raise _Unsettled(f"ends at a point that is not stable (mode {mode_text(mode)} 1/s)")
-            return x, t_s
+            return x
     raise _Unsettled(f"has not settled in {LONGEST_S:g} s")
 
 
