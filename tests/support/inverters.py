@@ -47,7 +47,7 @@ def gridkit_chain(buses):
 
 
 def three_units(loops):
-    """The first three buses of the chain, with light loads and equal units. With no ``loops`` they are droop sources."""
+    """Three buses of the chain, with light loads and equal units. With no ``loops`` they are droop sources."""
     units = [{"bus": bus, **COUPLING, **LOW_GAINS, **loops} for bus in (1, 2, 3)]
     loads = [{"bus": bus, "r_ohm": 1000} for bus in (1, 2, 3)]
     loads += [{"bus": 1, "r_ohm": 25}, {"bus": 3, "r_ohm": 20}]
