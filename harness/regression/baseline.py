@@ -116,16 +116,15 @@ def baseline_of(answers: Iterable[JudgedAnswer], tolerances: Mapping[str, float]
     return Baseline(tolerances, entries)
 
 
-def baseline_for(answers: Iterable[JudgedAnswer], tolerances: Mapping[str, float], path: Path) -> Baseline:
-    """A run's answers as the baseline to write to ``path``. The reasons of one that is there are kept where they apply.
+def baseline_at(path: Path) -> Baseline | None:
+    """The baseline that writing to ``path`` would replace, or None if there is no file or an empty one.
 
     Raises:
         InputError: The file that is there is no baseline, and so must not be replaced.
     """
-    old = None
     if path.exists() and path.stat().st_size > 0:
-        old = load_baseline(path)
-    return baseline_of(answers, tolerances, old)
+        return load_baseline(path)
+    return None
 
 
 def changes(old: Baseline, new: Baseline, seeded: Iterable[str] = ()) -> list[Change]:

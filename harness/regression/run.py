@@ -18,7 +18,7 @@ from ..document import Section, document
 from ..dynamics.published import time_domain_section
 from ..execution.solver_spec import TIMEOUT, SolverSpec
 from ..execution.workers import Progress, Workers, no_progress
-from .baseline import EXPECTABLE, FAILING, Baseline, baseline_for, baseline_of, changes, is_same_file, load_baseline
+from .baseline import EXPECTABLE, FAILING, Baseline, baseline_at, baseline_of, changes, is_same_file, load_baseline
 from .case_summary import case_summary
 from .coverage import not_covered
 from .inputs import Cases, Solvers, load_inputs
@@ -76,12 +76,13 @@ def validate(
         loaded_cases, specs = load_inputs(cases, solvers, timeout)
         given = None if baseline is None else load_baseline(baseline)
         loaded_tables = [load_table(table) for table in tables]
+    to_replace = None if write_baseline is None else baseline_at(Path(write_baseline))
     plan = make_plan(specs, loaded_cases, loaded_tables, tolerances, timeout, seeds)
     solved = solve_plan(plan, Workers(jobs, scheduler), progress)
 
     to_write = None
     if write_baseline is not None:
-        to_write = baseline_for(solved.answers, asdict(tolerances), Path(write_baseline))
+        to_write = baseline_of(solved.answers, asdict(tolerances), to_replace)
     expected = given or to_write
     if expected is None and solvers is None:
         expected = load_baseline("built-in")

@@ -75,7 +75,7 @@ class Tally:
         self.outcomes[trial.solver][trial.outcome] += 1
         for factor in FACTORS:
             self._in_bin[trial.solver, factor.column, factor.bin_of(trial)][trial.outcome] += 1
-        for feature in trial.features.split():
+        for feature in _exercised(trial):
             self._with_feature[trial.solver, feature][trial.outcome] += 1
         smallest = self._smallest.get((trial.solver, trial.outcome))
         if smallest is None or trial.buses < smallest.buses:
@@ -91,7 +91,7 @@ class Tally:
         return None
 
     def not_covered(self, solver: str) -> list[str]:
-        """The features that none of the trials that it solved had."""
+        """The features that none of the trials that it solved exercised."""
         return [feature for feature in FEATURES if not self._with_feature[solver, feature]["solved"]]
 
     def summary(self) -> Table:
@@ -127,7 +127,7 @@ class Tally:
         return Section("Where it breaks down", tables=tables, figures=figures)
 
     def _by_feature(self) -> Table:
-        """A trial counts under each feature that it has."""
+        """A trial counts under each feature that it exercises."""
         rows = []
         for solver in self.solvers:
             for feature in FEATURES:
@@ -169,6 +169,14 @@ class Tally:
                 series.append(Series(outcome, gains, [trial.r_over_x for trial in trials], "points"))
         title = f"The first {len(self._first_trials)} trials"
         return Figure("outcomes", title, GAIN.axis_label, "R/X", series, x_log=True, y_log=True)
+
+
+def _exercised(trial: Trial) -> list[str]:
+    """The trial's features. Limits count only where one binds: a solver that ignores them solves the rest."""
+    names = trial.features.split()
+    if "limits" in names and trial.limits != "binding":
+        names.remove("limits")
+    return names
 
 
 def _percent(counts: Counter[str], outcome: str) -> float | None:

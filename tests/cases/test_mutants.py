@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 from droopcheck.cases import list_cases, load_case
+from droopcheck.cases.features import FEATURES, features
 from droopcheck.cases.model import TABLES, Load
 from droopcheck.harness.comparison.compare import compare, turned_to, worst_share
 from droopcheck.harness.comparison.rows import DEFAULT
+from droopcheck.harness.stress.build import build
+from droopcheck.harness.stress.extras import draw_with_extras
 from droopcheck.solvers import solve
 
 from support.columns import bearing_columns
@@ -17,6 +20,8 @@ from support.mutants import is_torn, mutants, wrong_answer
 
 MARGIN = 10  # a bug must move a case by this many times its tolerance
 CASES = [load_case(name) for name in list_cases()]
+# What most users' solvers lack: a sweep takes no loops, and one of release 1 has opted into nothing.
+OFTEN_LACKED = frozenset({"meshed", *(name for name, feature in FEATURES.items() if feature.is_opt_in)})
 right_answer = cache(solve)
 
 
@@ -40,9 +45,10 @@ def first_to_catch(mutant, cases):
     return None
 
 
-def survivors(chosen, phases):
-    """The names of the bugs that no built-in case catches."""
-    cases = sorted((case for case in CASES if case.phases == phases), key=lambda case: len(case.bus))
+def survivors(chosen, phases, lacks=frozenset()):
+    """The names of the bugs that no built-in case catches, in a solver that lacks these features."""
+    cases = [case for case in CASES if case.phases == phases and lacks.isdisjoint(features(case))]
+    cases.sort(key=lambda case: len(case.bus))
     names = []
     for mutant in chosen:
         case = first_to_catch(mutant, cases)
@@ -54,6 +60,16 @@ def survivors(chosen, phases):
     return names
 
 
+def ordinary_microgrids(phases):
+    """Random microgrids that a solver is given even if it lacks all of ``OFTEN_LACKED``."""
+    found = []
+    for trial in range(300):
+        recipe = draw_with_extras(0, trial, OFTEN_LACKED)
+        if len(recipe.nodes) <= 10 and ("three phases" in recipe.extras) == (phases == 3):
+            found.append(build(recipe, "random")[0])
+    return found
+
+
 @pytest.mark.parametrize("phases", [1, 3])
 def test_every_column_is_exercised(phases):
     ignored = [mutant for mutant in mutants(phases) if mutant.kind == "ignored"]
@@ -62,8 +78,18 @@ def test_every_column_is_exercised(phases):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("phases", [1, 3])
-def test_every_other_bug_is_caught(phases):
-    others = [mutant for mutant in mutants(phases) if mutant.kind != "ignored"]
+def test_every_bug_is_caught(phases):
+    """A bug that can harm a radial network with no opt-in feature must be caught on such a network."""
+    ordinary = ordinary_microgrids(phases)
+    in_any_solver = []
+    others = []
+    for mutant in mutants(phases):
+        if any(mutant.apply(case) != case for case in ordinary):
+            in_any_solver.append(mutant)
+        else:
+            others.append(mutant)
+    assert len(in_any_solver) > len(others)
+    assert survivors(in_any_solver, phases, OFTEN_LACKED) == []
     assert survivors(others, phases) == []
 
 

@@ -105,7 +105,7 @@ def _column_mutants(column, columns):
     if column.is_number and not column.is_positive:
         yield mutant("sign-flipped", "its sign is flipped", partial(_mapped, column, _negated))
     for sibling in siblings(column, columns):
-        yield mutant("sibling", f"is taken from {sibling.name}", partial(_from_sibling, sibling))
+        yield mutant("sibling", f"is taken from {sibling.name}", partial(_from_sibling, column, sibling))
     if OTHER_SIDE.keys() & set(column.choices):
         yield mutant("sibling", "one side is taken for the other", partial(_other_side, column))
     if column.name == "phases" and column.table == "line":
@@ -124,8 +124,12 @@ def _from_first_row(column, case, row):
     return getattr(getattr(case, column.table)[0], column.name)
 
 
-def _from_sibling(sibling, case, row):
-    return getattr(row, sibling.name)
+def _from_sibling(column, sibling, case, row):
+    """Where the sibling is not given, there is nothing to take."""
+    value = getattr(row, sibling.name)
+    if value is None:
+        return getattr(row, column.name)
+    return value
 
 
 def _without_choice(column, choice, case, row):
@@ -220,6 +224,9 @@ def _row_mutants(table, columns):
         yield mutant("dropped", "rows at a unit's bus are dropped", _is_at_a_unit)
     if table in ("line", "trafo"):
         yield mutant("dropped", "rows that lead towards the first bus are dropped", _leads_backwards)
+    if table == "line" and any(column.name == "open_end" for column in columns):
+        yield mutant("dropped", "a later spare, with an open end, overwrites it", partial(_has_spare, "later"))
+        yield mutant("dropped", "it is passed over for an earlier spare", partial(_has_spare, "earlier"))
     if table in ("line", "load", "dg"):
         yield mutant("dropped", "rows at the far end of a closed switch are dropped", _is_beyond_a_switch)
     for column in columns:
@@ -250,7 +257,13 @@ def _buses_of(row):
 
 def _place(row):
     """Rows have one place if even a solver that keeps phases and directions apart would give them one key."""
-    return _buses_of(row), getattr(row, "phases", ""), getattr(row, "connection", "")
+    return _buses_of(row), getattr(row, "phases", ""), getattr(row, "connection", ""), getattr(row, "open_end", None)
+
+
+def _has_spare(where, case, row):
+    position = case.line.index(row)
+    others = case.line[position + 1 :] if where == "later" else case.line[:position]
+    return not row.open_end and any(other.open_end and other.ends == row.ends for other in others)
 
 
 def _is_overwritten(table, case, row):

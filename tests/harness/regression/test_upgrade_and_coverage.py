@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from droopcheck.cases import load_case, not_converged
+from droopcheck.cases import InputError, load_case, not_converged
 from droopcheck.cases.features import FEATURES
 from droopcheck.harness import validate
 from droopcheck.solvers import solve, solver
@@ -90,3 +90,13 @@ def test_limits_that_never_bind_are_not_covered():
     assert done
     assert set(FEATURES) - set(done.results["solvers"][0]["not_covered"]) == {"power-loads", "coupling"}
     assert "limits" not in validate("newton", "feature-limits").results["solvers"][0]["not_covered"]
+
+
+def test_a_file_that_is_no_baseline_is_refused_before_anything_is_solved(tmp_path):
+    path = tmp_path / "thesis.tex"
+    path.write_text("my thesis")
+    steps = []
+    with pytest.raises(InputError, match=r"thesis\.tex"):
+        validate("newton", OLD, write_baseline=path, progress=lambda done, total: steps.append(done))
+    assert steps == []
+    assert path.read_text() == "my thesis"
