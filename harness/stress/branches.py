@@ -14,6 +14,9 @@ EARTHED_GROUPS = ("YNyn",)  # it passes an earth on, and so leaves no part witho
 VECTOR_GROUPS = ("Dyn", "Dyn", "Dyn", "YNyn", "YNd", "Yzn", "Dzn", "Yyn", "YNy", "Yd", "Dd", "Dy", "Yy")
 UNEARTHED_GROUPS = ("Dd", "Yd", "Dy", "Yy")
 REGULATOR_STEP_PERCENT = 0.625
+CHANCE_OF_A_SPARE = (
+    0.15  # beside a transformer: another that is open at one end, and draws only its magnetising current
+)
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,8 @@ class Network:
         self.trafos.append(trafo)
         if "parallel branch" in node.extras:
             self.trafos.append(replace(trafo, id=trafo.id + 1, sn_mva=sn_mva * random.uniform(0.4, 0.8)))
+        if not self.is_three_phase and random.random() < CHANCE_OF_A_SPARE:
+            self.trafos.append(replace(trafo, id=len(self.trafos) + 1, open_end=one_of(random, ("hv", "lv"))))
 
     def _with_windings(self, random: np.random.Generator, trafo: Trafo) -> Trafo:
         groups = VECTOR_GROUPS

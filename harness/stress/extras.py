@@ -47,6 +47,7 @@ EXTRAS = (
     Extra("shunt", "node", 0.3, ("shunts",)),
     Extra("sgen", "node", 0.3, ("power-loads",)),
     Extra("second load", "node", 0.3),
+    Extra("shared bus", "unit", 0.15),
     Extra("coupling", "unit", 0.3, ("coupling",)),
     Extra("own frequency", "unit", 0.3),
     Extra("own law", "unit", 0.15),
@@ -86,7 +87,7 @@ def draw_with_extras(seed: int, trial: int, lacks: Collection[str] = (), model: 
             recipe = replace(recipe, nodes=_added_to_some(random, recipe.nodes, extra.name))
         else:
             recipe = replace(recipe, units=_added_to_some(random, recipe.units, extra.name))
-    return recipe
+    return replace(recipe, units=_on_shared_buses(recipe.units))
 
 
 def stream(recipe: Recipe, purpose: str, place: int = 0) -> np.random.Generator:
@@ -98,6 +99,16 @@ def _is_allowed(extra: Extra, recipe: Recipe) -> bool:
     if "three phases" in recipe.extras:
         return 3 in extra.phases and recipe.lacks.isdisjoint(extra.needs + extra.needs_in_three_phases)
     return 1 in extra.phases and recipe.lacks.isdisjoint(extra.needs)
+
+
+def _on_shared_buses(units: tuple[Unit, ...]) -> tuple[Unit, ...]:
+    """A unit that shares a bus moves to that of the unit before it."""
+    placed = [units[0]]
+    for unit in units[1:]:
+        if "shared bus" in unit.extras:
+            unit = replace(unit, bus=placed[-1].bus)
+        placed.append(unit)
+    return tuple(placed)
 
 
 def _added_to_some(random: np.random.Generator, parts: tuple[Part, ...], name: str) -> tuple[Part, ...]:

@@ -83,6 +83,9 @@ class Nodal:
         shift = np.diag([cmath.rect(1, -math.radians(trafo.windings().shift_degree)), 1])
         if self.case.phases == 1:
             block = shift.conj() @ positive @ shift
+            if trafo.open_end:  # no current leaves that side, so it is eliminated
+                side = ("hv", "lv").index(trafo.open_end)
+                block = block - np.outer(block[:, side], block[side, :]) / block[side, side]
         elif trafo.is_single_phase:
             across = np.array([1, -1][: len(trafo.phases)]) / math.sqrt(3)  # the winding's voltage, in pu of vn_kv
             block = 3 * np.kron(positive, np.outer(across, across))

@@ -65,7 +65,9 @@ def test_every_feature_and_every_column_is_drawn():
         for table in TABLES:
             for row in getattr(case, table):
                 drawn.update((table, column) for column in stated(row))
-    assert seen == set(FEATURES)
+        if len({unit.bus for unit in case.dg}) < len(case.dg):
+            seen.add("two units at a bus")
+    assert seen == {*FEATURES, "two units at a bus"}
     for table in TABLES:
         columns = {(table, column.name) for column in bearing_columns(table, 1) + bearing_columns(table, 3)}
         assert columns - drawn == set()
