@@ -117,7 +117,7 @@ class Forward:
             changed = mistake.change(case, *fitted)
             if changed not in self._left:
                 self._left[changed] = None
-                point = newton(changed, LAST_STEP_PU, MOST_ITERATIONS)
+                point = newton(changed, tolerance=LAST_STEP_PU, max_iterations=MOST_ITERATIONS)
                 if point.converged and point.terminals == self.case.terminals:
                     self._left[changed] = self.evidence.observed.errors(point)
         except IMPOSSIBLE:
