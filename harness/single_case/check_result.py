@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...cases.earthing import unearthed_buses
 from ...cases.errors import listing
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
 from ...cases.readers.case_file import CaseLike, load_case
-from ...cases.readers.results.contents import Contents, as_point
+from ...cases.readers.results.contents import Contents
 from ...cases.readers.results.naming import Naming
 from ...cases.readers.results.read import ResultLike, read_result
 from ...references.tables import load_table
@@ -27,6 +26,7 @@ from .cells import place_in_case
 from .other_buses import is_at_a_unit, with_other_buses
 from .precision import COARSEST, flat_quantities
 from .settling import Trace, settle
+from .unearthed import refuse_without_angles, with_one_phase, without_angles
 from .what_was_checked import what_was_checked
 
 COARSEST_HINTED_PU = 0.011  # --rounded is not suggested for voltages of one decimal, which almost anything matches
@@ -140,29 +140,23 @@ class _Check:
         self.published = published
         self.notes = list(contents.notes)
         self.limits = options.tolerances.limits(case)
-        self.against: CertifiedReference = certified_reference(case, options.tolerances)
         self.cells = place_in_case(case, contents.numbers, contents.headed)
         ending = contents.ending
         self.point = replace(
-            as_point(case, contents.numbers, lambda number: number.value),
+            self.cells.point(),
             iterations=ending.iterations,
             residuals=ending.residuals,
             message=ending.message,
         )
+        if not options.partial:
+            refuse_without_angles(without_angles(case, self.point))
+        self.against: CertifiedReference = certified_reference(case, options.tolerances)
         self.may_lack_rows = options.partial or self._gives_only_terminals()
         self.completed = self._completed()
 
     def judgement(self) -> Judgement:
         allowances = self._allowances(self.options.rounded)
-        outcome = judge(
-            self.case,
-            self.point,
-            self.options.tolerances,
-            against=self.against,
-            published_columns=self.published,
-            allowances=allowances,
-            completed=self.completed,
-        )
+        outcome = self._judged(allowances)
         if outcome:
             checked = what_was_checked(self.case, outcome, self.against)
             not_ruled_out = mistakes_not_ruled_out(self.case, outcome, self.against) if checked else []
@@ -174,6 +168,18 @@ class _Check:
         if allowances.rounding:
             self.notes.append(_widened(allowances))
         return replace(outcome, notes=self.notes, not_checked=[*outcome.not_checked, *self._unearthed()])
+
+    def _judged(self, allowances: Allowances) -> Judgement:
+        return judge(
+            self.case,
+            self.point,
+            self.options.tolerances,
+            against=self.against,
+            published_columns=self.published,
+            allowances=allowances,
+            completed=self.completed,
+            between_phases=self.cells.between_phases(),
+        )
 
     def _allowances(self, rounded: bool | None) -> Allowances:
         return self.cells.allowances(self.limits, rounded, self.contents.is_printed, self.may_lack_rows)
@@ -216,7 +222,8 @@ class _Check:
         if flat:
             self.notes.append(f"{listing(flat)}: it has a flat start's value, as if it had never been worked out.")
         if not flat and not self.options.rounded and self._is_only_rounded():
-            return replace(outcome, advice=[ONLY_ROUNDED])
+            explained = self._diagnosed(outcome, allowances, self.point)
+            return replace(explained, causes=[], suspects=[], advice=[ONLY_ROUNDED])
         if self.completed is None:
             return self._diagnosed(outcome, allowances, self.point)
 
@@ -237,15 +244,13 @@ class _Check:
         coarsest = allowances.limits(dict.fromkeys(UNITS, 0.0))
         if not allowances.rounding or coarsest["vm_pu"] > COARSEST_HINTED_PU:
             return False
-        tolerances = self.options.tolerances
-        return bool(judge(self.case, self.point, tolerances, against=self.against, allowances=allowances))
+        return bool(self._judged(allowances))
 
     def _unearthed(self) -> list[str]:
-        unearthed = unearthed_buses(self.case)
-        if not unearthed or len(self.point.va_degree) or not len(self.point.vm_pu):
+        buses = without_angles(self.case, self.point) + with_one_phase(self.case)
+        if not buses:
             return []
-        buses = listing(bus for bus in self.case.vn_kv if bus in unearthed)
-        return [f"the voltages of bus {buses}, which nothing earths: their line-to-line values need angles too"]
+        return [f"the voltages of bus {listing(buses)}, which nothing earths"]
 
 
 def _widened(allowances: Allowances) -> str:

@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,9 +23,10 @@ FEWEST_SAMPLES = 5  # in a stretch, if the run has twice as many
 NEARLY_AS_STEADY = 1.5  # a longer stretch has the better mean, so it may move this much more than a shorter one
 GROWTH_BLOCKS = (1 / 6, 1 / 3)  # growth is looked for over three blocks, each of this share of the run
 LEAST_GROWTH = 1.2  # from the first block to the third
-NOISE_SIGMAS = (
-    5  # the RMS of n noisy samples scatters by about 1 / sqrt(n); growth must stand out by this many of those
-)
+# The RMS of n noisy samples scatters by about 1 / sqrt(n). Growth must stand out by this many of those.
+NOISE_SIGMAS = 5
+LATE_BLOCKS = (1 / 16, 1 / 32, 1 / 64)  # shorter blocks, for growth that only shows at the very end
+LATE_GROWTH = 3  # of the last block's ripple, over any in the quiet part before
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def settle(channels: Sequence[Channel], limits: Limits, caps: Limits) -> Trace:
     with np.errstate(all="ignore"):
         channels = _at_one_angle_reference([_without_start(channel) for channel in channels])
         if all(channel.time_s[0] == channel.time_s[-1] for channel in channels):
-            return _snapshot(channels)
+            return _snapshot(channels, limits, caps)
         start_s = min(channel.time_s[0] for channel in channels)
         end_s = max(channel.time_s[-1] for channel in channels)
         stretches = []
@@ -99,7 +101,7 @@ def settle(channels: Sequence[Channel], limits: Limits, caps: Limits) -> Trace:
         worst = max(unsettled, key=lambda stretch: np.nan_to_num(stretch.spread / caps[stretch.quantity], nan=math.inf))
         fault = f"{worst.name} {worst.fault} ({len(unsettled)} of {len(stretches)} channels)"
         return Trace(stretches, [], fault, "")
-    numbers, fault = _means(stretches, caps)
+    numbers, fault = _means(stretches, limits, caps)
     return Trace(stretches, numbers, fault, _summary(stretches, end_s))
 
 
@@ -129,12 +131,12 @@ def _at_one_angle_reference(channels: list[Channel]) -> list[Channel]:
     return turned
 
 
-def _snapshot(channels: Sequence[Channel]) -> Trace:
+def _snapshot(channels: Sequence[Channel], limits: Limits, caps: Limits) -> Trace:
     stretches = [Stretch(channel, channel.time_s[-1], float(channel.values[-1])) for channel in channels]
     summary = "The trace has one time only, so it cannot show that it has settled."
     if any(channel.samples_left_out for channel in channels):
         summary = "The last of its 2 rows is taken as the steady state; they cannot show that it has settled."
-    numbers, fault = _means(stretches, dict.fromkeys(UNITS, math.inf))
+    numbers, fault = _means(stretches, limits, caps)
     if any(channel.values.min() < channel.values.max() for channel in channels):
         fault = "all its rows have one time, and yet they differ"
     return Trace(stretches, numbers, fault, summary)
@@ -142,8 +144,7 @@ def _snapshot(channels: Sequence[Channel]) -> Trace:
 
 def _last_stretch(channel: Channel, start_s: float, end_s: float, limit: float, cap: float) -> Stretch:
     duration = end_s - start_s
-    printed = channel.sample.printed
-    digit = min(last_digit(printed.digits) * abs(printed.scale), cap) if printed.digits.is_finite() else 0.0
+    digit = _last_digit(channel, cap)
     tried = [_stretch(channel, end_s - share * duration, duration, digit) for share in STRETCHES]
     finite = [stretch for stretch in tried if math.isfinite(stretch.spread + stretch.mean)]
     if not finite:
@@ -154,7 +155,8 @@ def _last_stretch(channel: Channel, start_s: float, end_s: float, limit: float, 
     least = min(stretch.spread for stretch in finite)
     best = next(stretch for stretch in finite if stretch.spread <= max(least, min(NEARLY_AS_STEADY * least, cap)))
     unit = UNITS[best.quantity]
-    if _is_growing(channel, end_s, duration, max(limit, digit)):
+    floor = max(limit, digit)
+    if _is_growing(channel, end_s, duration, floor) or _breaks_out(channel, end_s, duration, floor):
         return replace(best, fault=f"has a growing oscillation, of ±{finite[-1].ripple:.2g} {unit} at its end")
     if best.spread <= cap:
         return best
@@ -212,34 +214,56 @@ def _is_growing(channel: Channel, end_s: float, duration: float, floor: float) -
     return False
 
 
-def _means(stretches: list[Stretch], caps: Limits) -> tuple[list[Number], str]:
-    """The mean of each channel; and a fault if the units' own frequencies, which count as one, do not agree."""
+def _breaks_out(channel: Channel, end_s: float, duration: float, floor: float) -> bool:
+    """Whether a channel that has lain still since the middle of its run swings ever more over its last three blocks."""
+    for share in LATE_BLOCKS:
+        count = round(STRETCHES[0] / share)
+        edges = np.searchsorted(channel.time_s, end_s - share * duration * np.arange(count, -1, -1), side="right")
+        if min(np.diff(edges)) < 3:
+            break
+        swings = [np.ptp(channel.values[first:last]) for first, last in pairwise(edges)]
+        is_rising = swings[-3] < swings[-2] < swings[-1]
+        if is_rising and swings[-1] > LATE_GROWTH * max(floor, *swings[:-3]):
+            return True
+    return False
+
+
+def _means(stretches: list[Stretch], limits: Limits, caps: Limits) -> tuple[list[Number], str]:
+    """The mean of each channel, and a fault if the units' own frequencies do not agree.
+
+    Those count as one. The steadiest is judged, so that a wrong one cannot hide behind another's ripple, and each
+    other must match it within the movement of the two.
+    """
     numbers = []
     overall = defaultdict(list)
     for stretch in stretches:
         if stretch.quantity in BY_SYSTEM:
             overall[stretch.quantity].append(stretch)
         else:
-            numbers.append(_number(stretch, stretch.mean, stretch.spread))
+            numbers.append(_number(stretch))
     fault = ""
     for quantity, group in overall.items():
-        means = np.array([stretch.mean for stretch in group])
-        apart = float(np.ptp(means))
-        spread = max(stretch.spread for stretch in group)
-        if apart > 2 * spread + _coarsest_digit(group) + 1e-6 * caps[quantity] and apart > 1e-7 * abs(means[0]):
-            fault = f"its channels of {quantity} differ by {apart:.2g} {UNITS[quantity]}"
-        numbers.append(_number(group[0], float(means.mean()), spread))
+        steadiest = min(group, key=lambda stretch: stretch.spread)
+        digit = min(_last_digit(stretch.channel, caps[quantity]) for stretch in group)
+        for other in group:
+            apart = abs(other.mean - steadiest.mean)
+            allowed = max(limits[quantity], steadiest.spread + other.spread + 1.01 * digit)
+            if other is not steadiest and not apart <= allowed:
+                fault = f"its channels of {quantity} differ by {apart:.2g} {UNITS[quantity]}"
+        numbers.append(_number(steadiest))
     return numbers, fault
 
 
-def _coarsest_digit(stretches: list[Stretch]) -> float:
-    samples = [stretch.channel.sample.printed for stretch in stretches]
-    return max((last_digit(x.digits) * abs(x.scale) for x in samples if x.digits.is_finite()), default=0.0)
+def _last_digit(channel: Channel, cap: float) -> float:
+    printed = channel.sample.printed
+    if not printed.digits.is_finite():
+        return 0.0
+    return min(last_digit(printed.digits) * abs(printed.scale), cap)
 
 
-def _number(stretch: Stretch, value: float, spread: float) -> Number:
+def _number(stretch: Stretch) -> Number:
     sample = stretch.channel.sample
-    return replace(sample, printed=sample.printed._replace(value=value), spread=spread)
+    return replace(sample, printed=sample.printed._replace(value=stretch.mean), spread=stretch.spread)
 
 
 def _summary(stretches: list[Stretch], end_s: float) -> str:

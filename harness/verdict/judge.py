@@ -16,6 +16,7 @@ from ..comparison.compare import Aligned, align, compare, turned_to, worst_share
 from ..comparison.published import PublishedColumn, compare_published
 from ..comparison.rows import DEFAULT, UNITS, Limits, Row, Tolerances
 from .allowances import Allowances
+from .between_phases import BetweenPhases
 from .certified_reference import CertifiedReference, certified_reference
 from .judgement import Judgement
 
@@ -51,6 +52,7 @@ def judge(
     allowances: Allowances | None = None,
     certifies: bool = True,
     completed: OperatingPoint | None = None,
+    between_phases: BetweenPhases | None = None,
 ) -> Judgement:
     """Judge a point. It passes only if a certified reference was compared and no row fails.
 
@@ -64,15 +66,18 @@ def judge(
         allowances: How the result may be partial or rounded; by default, in no way.
         certifies: False to leave out the certificate, which adds nothing to a solution that is exact by construction.
         completed: A partial point with the rest worked out. Only the residuals of its equations count.
+        between_phases: The voltages that the result gives from line to line.
     """
     if point.status != "converged":
         return Judgement(point.status, point, message=point.message)
     against = against or certified_reference(case, tolerances)
     allowances = allowances or Allowances()
     limits = tolerances.limits(case, accuracy)
-    aligned = align(case, point)
+    between_phases = between_phases or BetweenPhases()
+    aligned = between_phases.filled_in(case, align(case, point))
     point = aligned.point
-    evidence = _Evidence(others=_gaps(aligned, allowances), not_checked=_left_out(aligned, allowances))
+    left_out = _left_out(aligned, allowances, between_phases)
+    evidence = _Evidence(others=_gaps(aligned, allowances), not_checked=left_out)
 
     # A printed value is matched to its last digit. Only a result that is itself less precise gets more room.
     slack = None
@@ -83,6 +88,7 @@ def judge(
         if against.point is not None:
             point = turned_to(case, point, against.point)
             rows = compare(against.tool, case, point, against.point, limits)
+            rows = between_phases.merged(rows, against.tool, case, against.point, limits)
             evidence.against_reference = _with_allowances(rows, aligned, allowances, limits)
         if certifies and is_certifiable(point):
             evidence.others += condensed(certify(case, point, allowances.limits(limits)))
@@ -150,9 +156,10 @@ def _gaps(aligned: Aligned, allowances: Allowances) -> list[Row]:
     return rows
 
 
-def _left_out(aligned: Aligned, allowances: Allowances) -> list[str]:
+def _left_out(aligned: Aligned, allowances: Allowances, between_phases: BetweenPhases) -> list[str]:
     """In words, the quantities, elements and cells that the result leaves out."""
-    left_out = [(NEEDED | OPTIONAL)[quantity] for quantity in _absent_quantities(aligned)]
+    absent = [quantity for quantity in _absent_quantities(aligned) if quantity not in between_phases.quantities]
+    left_out = [(NEEDED | OPTIONAL)[quantity] for quantity in absent]
     skipped: set[str] = set(aligned.missing)
     for quantity, element in allowances.blanks:
         if element not in aligned.missing:

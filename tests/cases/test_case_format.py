@@ -196,7 +196,7 @@ TO_SAVE = [*list_cases(), AWKWARD, *(random_case(seed, phases) for seed in range
 def test_a_saved_case_loads_as_the_same_case(source, tmp_path):
     case = load_case(source)
     save_case(case, tmp_path / "saved.toml")
-    assert load_case(tmp_path / "saved.toml") == replace(case, notes=())
+    assert replace(load_case(tmp_path / "saved.toml"), notes=()) == replace(case, notes=())
 
 
 def test_the_flat_form_is_plain_json_in_per_unit():

@@ -9,12 +9,13 @@ from statistics import median
 
 import numpy as np
 
+from ...earthing import unearthed_buses
 from ...errors import InputError, plain_word
 from ...model import Case
 from ...point import BY_BUS, BY_SYSTEM, BY_UNIT, OperatingPoint
 from ..numerals import read_number
 from .contents import Channel, Contents, Location, Number, Printed
-from .headers import NOMINAL, Header
+from .headers import NOMINAL, PHASE_PAIRS, Header
 from .naming import Naming
 from .phasors import Phasor
 
@@ -39,6 +40,7 @@ class Collector:
         self.unit_bus = {str(unit.id): str(unit.bus) for unit in case.dg}
         self._units_at = Counter(self.unit_bus.values())
         self._terminals = {(str(bus), phase) for bus, phase in case.terminals}
+        self._earthed = self.vn_kv.keys() - set(map(str, unearthed_buses(case)))
         # The positions of the voltages whose header says volts, but not which voltage.
         self._numbers_in_volts: list[int] = []
         self._channels_in_volts: list[int] = []
@@ -56,6 +58,9 @@ class Collector:
 
     def phase_named(self, text: str) -> str:
         word = _id_named(text.strip().lower(), re.compile("^(phase)? *"), _PHASES)
+        pair = re.sub("[ _–-]", "", word)
+        if pair in PHASE_PAIRS:
+            return pair
         return _PHASES.get(word, word)
 
     def location(self, header: Header, row: Location) -> Location:
@@ -74,7 +79,7 @@ class Collector:
         magnitude = phasor.magnitude.times(self._size(header, location))
         if self._is_padding(header, location, [magnitude.value]):
             return
-        if header.is_in_volts and not header.kind:
+        if _is_of_unknown_kind(header, location):
             self._numbers_in_volts.append(len(self.contents.numbers))
         self.contents.numbers.append(Number(header.quantity, location, magnitude, source))
         if phasor.angle is not None:
@@ -94,7 +99,7 @@ class Collector:
         size = self._size(header, location)
         if self._is_padding(header, location, values):
             return
-        if header.is_in_volts and not header.kind:
+        if _is_of_unknown_kind(header, location):
             self._channels_in_volts.append(len(self.contents.channels))
         if np.iscomplexobj(values):
             _check_may_be_complex(header)
@@ -125,6 +130,8 @@ class Collector:
         if header.quantity in BY_BUS and location.bus is None:
             count = len(self.case.terminals)
             raise ValueError(f"this voltage has no bus; give a column named bus, or all {count} in the case's order")
+        if header.quantity in BY_BUS and location.phase in PHASE_PAIRS and str(location.bus) in self._earthed:
+            raise ValueError(f"bus {location.bus} has an earth, so give its voltages from each phase to that")
         if header.quantity in BY_UNIT and location.phase:
             self.note("A unit's P and Q are the sums over its phases, and are given once.")
         size = header.size(self.case)
@@ -211,6 +218,11 @@ def _whole_number(text: str) -> str | None:
     except ValueError:
         return None
     return str(int(number)) if abs(number) < 1e15 and number.is_integer() else None
+
+
+def _is_of_unknown_kind(header: Header, location: Location) -> bool:
+    """Whether it is in volts, and nothing says if those are line, phase or peak volts."""
+    return header.is_in_volts and not header.kind and location.phase not in PHASE_PAIRS
 
 
 def _check_may_be_complex(header: Header) -> None:

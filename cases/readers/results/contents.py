@@ -65,6 +65,7 @@ class Unread:
     shape: tuple[int, ...] = ()  # of its numbers; () if it has none
     nonzero: int = 0  # how many of them are not 0
     last: float = 0.0  # of them
+    is_constant: bool = False  # they are all the same
     is_complex: bool = False
     is_opaque: bool = False  # of a kind whose numbers cannot be seen, such as a MATLAB table
     is_of_an_element: bool = False  # it is about one bus or unit, or one of several such, whatever its shape

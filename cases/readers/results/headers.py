@@ -36,6 +36,7 @@ _FILLERS = _by_word(
     {"": "bus node at of in power output gen generation generated dg g unit total system ss to rms res part"}
 )
 _JOINED_WORDS = {"rad_s": "rad/s", "rad_per_s": "rad/s", "l_l": "ll", "l_n": "ln", "per_unit": "pu"}
+PHASE_PAIRS = ("ab", "bc", "ca")
 _UNIT_WORDS = ("dg", "unit", "pdg", "qdg")  # the number beside one of these is a unit's id, not a bus's
 
 # The size of each unit in degrees, Hz, MW or Mvar; for volts, in kV.
@@ -96,7 +97,7 @@ def read_header(key: str, b_is_a_phase: bool = False) -> Header | None:
     """
     words = words_in(key, b_is_a_phase)
     unit = _take_unit(words)
-    phases = [word for word in words if word in ("a", "b", "c")]
+    phases = [word for word in words if word in ("a", "b", "c", *PHASE_PAIRS)]
     numbers = [word for word in words if word.isdecimal()]
     words = [word for word in words if word not in phases + numbers]
     if len(numbers) > 1 or len(phases) > 1 or not all(map(_is_known, words)):
@@ -135,6 +136,7 @@ def words_in(key: str, b_is_a_phase: bool = False) -> list[str]:
     """The words and numbers of a column key, each unit in its usual spelling."""
     for written, meant in _JOINED_WORDS.items():
         key = re.sub(rf"(?<![^_]){written}(ec)?(?![^_])", meant, key)
+    key = re.sub(r"(?<![^_])([vu])(?=(ab|bc|ca)(_|\d|$))", r"\1_", key)
     # Vb and Vc are phases. Va is an angle, unless it is in pu or volts.
     key = re.sub(r"(?<![^_])v(?=[bc](_|\d|$)|a\d*_(.*_)?(pu|k?v)(_|$))", "v_", key)
     key = re.sub(r"(?<![^_])n(?=\d)", "node", key)

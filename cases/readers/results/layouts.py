@@ -47,14 +47,18 @@ def sections(grid: Grid, naming: Naming) -> list[Section]:
         grid = replace(grid, place=f"{grid.place} (read with its rows as columns)", is_spaced=False)
         rows = _transposed(rows)
     found = []
+    unheaded: list[GridRow] = []  # before the first header that is found
     for part in _parted_at_headers(rows):
         part = with_units_joined(_with_spans_joined(part), is_known)
         header = find_header(part, is_known)
         if header.known_keys:
             position = header.position
-            found.append(Section(grid, part[position], below=part[position + 1 :], above=part[:position]))
+            found.append(Section(grid, part[position], below=part[position + 1 :], above=unheaded + part[:position]))
+            unheaded = []
         elif found:
             found[-1].below.extend(part)
+        else:
+            unheaded += part
     return found
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ...errors import InputError
 from .. import files
 from ..grid import Grid, limited
-from ..header_row import GridRow, count_numbers
+from ..header_row import GridRow, column_key, count_numbers
 
 CHANNELS_PER_FILE = 10
 _CHANNEL = re.compile(r"\s*PGB\(\s*(?P<number>\d{1,6})\s*\)(?P<attributes>.*)")
@@ -47,9 +47,13 @@ def read_pscad(information: Path, notes: list[str]) -> Grid:
         InputError: A file is missing, or does not fit the .inf or the other files.
     """
     channels = _channels(information, notes)
+    paths = [_output_file(information, index + 1) for index in range(math.ceil(len(channels) / CHANNELS_PER_FILE))]
+    size = sum(path.stat().st_size for path in paths if path.is_file())
+    if len(channels) >= files.MAX_COLUMNS or size > files.MAX_FILE_BYTES:
+        limits = f"{files.MAX_COLUMNS - 1} channels or {files.MAX_FILE_BYTES / 1e6:.0f} MB"
+        raise InputError(f"{information}: the run is past the limit of {limits}; save fewer channels, or less often")
     rows: list[GridRow] = []
-    for index in range(math.ceil(len(channels) / CHANNELS_PER_FILE)):
-        path = _output_file(information, index + 1)
+    for index, path in enumerate(paths):
         width = 1 + len(channels[index * CHANNELS_PER_FILE :][:CHANNELS_PER_FILE])
         part = _output_rows(path, width, information)
         if index == 0:
@@ -74,7 +78,9 @@ def _channels(information: Path, notes: list[str]) -> list[_Channel]:
         attributes = dict(_ATTRIBUTE.findall(found["attributes"]))
         name = attributes.get("Desc", "").strip()
         unit = attributes.get("Units", "").strip(" []()")
-        channels.append(_Channel(int(found["number"]), f"{name} ({unit})" if unit else name))
+        if unit and not column_key(name).endswith(f"_{column_key(unit)}"):  # "V4_kV" says it already
+            name = f"{name} ({unit})"
+        channels.append(_Channel(int(found["number"]), name))
     channels.sort()
     if not channels or [channel.number for channel in channels] != list(range(1, len(channels) + 1)):
         raise InputError(

@@ -122,12 +122,14 @@ def _read_json(data: Any, place: object, collector: Collector) -> None:
             values[table] = StructArray([dict(rows)])  # MATLAB's jsonencode writes an array of one as that element
     VariableReader(collector, place, kind="key", structs=("bus", "dg")).read(flattened(values))
 
-    quantities = {number.quantity for number in collector.contents.numbers}
+    contents = collector.contents
+    quantities = {number.quantity for number in contents.numbers}
     for table, names in (("bus", BY_BUS), ("dg", BY_UNIT)):
-        if table in tables and quantities.isdisjoint(names) and not collector.naming.ignored and not collector.problems:
-            keys = [str(unread) for unread in collector.contents.unread if unread.name.startswith(f"{table}.")]
-            hint = f"; say with --map what {listing(keys)} holds, or pass over it with --ignore" if keys else ""
-            collector.problems.append(f"{place}: the rows of '{table}' give neither {' nor '.join(names)}{hint}")
+        # Rows with other numbers are judged with all that is unread.
+        unread = [item for item in contents.unread if item.name.startswith(f"{table}.") and item.shape]
+        is_bare = all(item.is_passed_over for item in unread) and not collector.naming.ignored
+        if table in tables and quantities.isdisjoint(names) and is_bare and not collector.problems:
+            collector.problems.append(f"{place}: the rows of '{table}' give neither {' nor '.join(names)}")
 
 
 def _with_tables_renamed(data: Mapping[str, Any], naming: Naming) -> Mapping[str, Any]:

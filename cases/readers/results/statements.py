@@ -1,10 +1,11 @@
 """Single results outside the rows of a table: "Frequency (Hz), 49.7" above its header, or "f = 49.7 Hz" beside it."""
 
+import math
 import re
 from dataclasses import replace
 
 from ...point import BY_SYSTEM
-from ..header_row import count_numbers
+from ..header_row import GridRow, count_numbers
 from .collector import Collector
 from .contents import Location
 from .headers import Header
@@ -18,11 +19,26 @@ _STATEMENT = re.compile(
     r" ?(?P<unit>(?:hz|rad/s|p\.?u\.?|[km]?w|[km]?var)(?!\w))?",
     re.I,
 )
+_FREQUENCY = re.compile(r"(?<![\d.,])\d{1,3}([.,]\d{1,20})? ?(hz|rad/s)\b", re.I)  # as in "it settles at 49.7 Hz"
 
 
-def read_statement(cells: list[str], source: str, collector: Collector, decimal_mark: str) -> None:
-    """Read a row above a header. A name beside a value is a result; other text is a title."""
-    filled = [cell for cell in cells if cell]
+def read_rows_above(rows: list[GridRow], source: str, collector: Collector, decimal_mark: str) -> None:
+    """Read the rows above a header. A name beside a value, or over one, is a result; other text is a title."""
+    lines: list[list[str]] = []
+    for row in rows:
+        filled = [cell for cell in row.cells if cell]
+        is_a_lone_number = len(filled) == 1 and count_numbers(filled)
+        if is_a_lone_number and lines and len(lines[-1]) == 1:
+            lines[-1] += filled
+        elif is_a_lone_number:
+            lines.append(filled * 2)  # it is its own name
+        else:
+            lines.append(filled)
+    for filled in lines:
+        _read_line(filled, source, collector, decimal_mark)
+
+
+def _read_line(filled: list[str], source: str, collector: Collector, decimal_mark: str) -> None:
     is_pair = len(filled) in (2, 3) and count_numbers(filled[1:2]) and not filled[0].startswith("#")
     if is_pair and (len(filled) == 2 or not count_numbers(filled[2:])):
         name = filled[0].rstrip(":= ")
@@ -43,6 +59,18 @@ def read_statements(text: str, source: str, collector: Collector, is_a_result: b
             name = f"{name} ({found['unit']})"
         if quantities_named(name) or collector.naming.mapped_role(name):
             _read(name, found["number"], source, collector, "," if "," in found["number"] else ".", is_a_result)
+    for found in _FREQUENCY.finditer(_STATEMENT.sub(_unless_named, text)):
+        unread = unread_cells("text", found[0], [found[0]])
+        nominals = (collector.case.f_hz, math.tau * collector.case.f_hz)
+        if not any(abs(unread.last - nominal) < 0.5 and unread.last % 1 == 0 for nominal in nominals):
+            collector.contents.unread.append(replace(unread, is_passed_over=collector.naming.is_passed_over(found[0])))
+
+
+def _unless_named(statement: re.Match[str]) -> str:
+    """Nothing for a statement with a unit, which has been dealt with."""
+    if statement["unit"]:
+        return " "
+    return statement[0]
 
 
 def _last_words(text: str, collector: Collector) -> str:

@@ -15,7 +15,7 @@ from .headers import Header
 from .layouts import ROW_LABELS, Section
 from .naming import Label
 from .phasors import Phasor, is_complex, read_phasor
-from .statements import read_statement, read_statements
+from .statements import read_rows_above, read_statements
 from .time_series import Samples, add_samples, read_times
 from .unread import unread_cells
 
@@ -45,8 +45,7 @@ def read_section(section: Section, title: str, collector: Collector) -> None:
     keys = [""] * len(section.header.cells)
     for column in columns:
         keys[column.position - 1] = column.key
-    for row in section.above:
-        read_statement(row.cells, title, collector, section.grid.usual_mark)
+    read_rows_above(section.above, title, collector, section.grid.usual_mark)
     below = [row for row in section.below if not _read_as_footer(row, section, columns, title, collector)]
     table = _tidied(table_under(section.grid, section.header, below, section.above, keys), columns)
 
@@ -176,10 +175,20 @@ def _cells_of(block: Block, row: TableRow, collector: Collector, default: Locati
         yield from _named_row(block, row, name, location, collector)
     elif not is_known and _names_no_element(bus_text or unit_text, collector):
         yield from _named_row(block, row, bus_text or unit_text, Location(), collector)
+    elif not is_known and len(row.cells) == 1 and (bus_text or unit_text):  # a number or a remark on its own line
+        _read_lone_cell(bus_text or unit_text, block.source, collector)
     else:
         for header, column in block.headers.items():
             if column.key in row.cells:
                 yield _Cell(header, collector.location(header, location), row.cells[column.key], column)
+
+
+def _read_lone_cell(cell: str, source: str, collector: Collector) -> None:
+    if count_numbers([cell]):
+        unread = unread_cells("text", cell, [cell])
+        collector.contents.unread.append(replace(unread, is_passed_over=collector.naming.is_passed_over(cell)))
+    else:
+        read_statements(cell, source, collector)
 
 
 def _bracketed(unit: str) -> str:
@@ -225,6 +234,7 @@ def _read_wide_trace(block: Block, collector: Collector) -> None:
         for time_s, row in zip(times, table.rows, strict=True):
             if column.key in row.cells:
                 samples.append(time_s, row.number, row.cells[column.key])
+        samples.mark_early_end(max(times, default=0))
         add_samples(header, collector.location(header, Location()), samples, block, collector)
 
 
@@ -239,5 +249,8 @@ def _read_long_trace(block: Block, collector: Collector) -> None:
             samples = channels[cell.header, cell.location]
             samples.name = cell.column.name
             samples.append(time_s, row.number, cell.text)
+    end_s = max(times, default=0)
     for (header, location), samples in channels.items():
-        add_samples(header, location, samples.in_order(block, collector), block, collector)
+        ordered = samples.in_order(block, collector)
+        ordered.mark_early_end(end_s)
+        add_samples(header, location, ordered, block, collector)

@@ -13,6 +13,8 @@ from .headers import Header
 from .naming import Label
 from .phasors import Phasor, read_phasor
 
+FEWEST_UNTIMED_ROWS = 20  # with no column of time, fewer rows are more likely one for each method than a trace
+
 
 @dataclass
 class Samples:
@@ -27,6 +29,12 @@ class Samples:
         self.times.append(time_s)
         self.rows.append(row)
         self.cells.append(cell)
+
+    def mark_early_end(self, end_s: float) -> None:
+        """Blanks from some time on are how pandas and Simulink save NaN. A slower meter's last gap is not that."""
+        step = float(np.diff(self.times[-4:]).max(initial=0))
+        if self.times and end_s - self.times[-1] > 0.99 * step:
+            self.append(end_s, self.rows[-1], "nan")
 
     def in_order(self, block: Block, collector: Collector) -> "Samples":
         """Sorted by time. Two different values at one time are a problem: they are of two runs, or two units."""
@@ -49,6 +57,12 @@ def read_times(block: Block, collector: Collector, must_rise: bool) -> list[floa
     table = block.table
     column = block.labels.get(Label.TIME) or block.labels.get(Label.MILLISECONDS)
     if column is None:
+        if 1 < len(table.rows) < FEWEST_UNTIMED_ROWS:
+            fault = f"it has {len(table.rows)} rows and no time, so they may be as many results"
+            collector.problems.append(
+                f"{table.place}: {fault}; keep one, or name the column of time with --map time=NAME"
+            )
+            return None
         if len(table.rows) > 1:
             collector.note(f"{table.place}: it has no time, so its rows are taken as a trace at steps of 1 s.")
         return list(map(float, range(len(table.rows))))

@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...errors import InputError
 from ...model import Case
 from ...point import BY_BUS, BY_UNIT
 from ..header_row import column_key
+from ..units import NO_VOLTAGE_BASE
 from .contents import Contents, Unread
 from .headers import QUANTITY_OF, UNITS_OF, words_in
 
@@ -21,21 +24,27 @@ QUANTITY_NAMES = {
     "loss_mvar": "reactive losses",
 }
 FREQUENCY_BAND = 0.2  # a number this near to the nominal frequency, in Hz, rad/s or pu, could be the frequency
-_NUMBER = re.compile(r"[\s(\[$]*(?P<number>[+−-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|nan\b|inf\b)", re.I)
+_NUMBER = re.compile(
+    r"(\D{0,8}[=≈~<>])?[\s(\[$]*(?P<number>[+−-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|nan\b|inf\b)", re.I
+)
 _STARTS = {
     "vm_pu": re.compile(r"v|u(?!nit|nb)|e$|mag|abs"),
     "va_degree": re.compile(r"ang|arg|del|the?$|theta|ph(i|ase)|va$|vang|[δθφ]"),
-    "f_hz": re.compile(r"f$|fr(?!om)|f(s|o|g|i|pu|hz)|w$|w(s|pu)|om|speed|ω"),
+    "f_hz": re.compile(r"d?f$|dw$|fr(?!om)|f(s|o|g|i|pu|hz)|w$|w(s|pu)|om|speed|ω"),
     "p_mw": re.compile(r"p(?!h|f$|u$|scad)|s$|sg"),
     "q_mvar": re.compile(r"q|s$|sg"),
 }
-# Words and units that show a name to be of something else: a load, a setting, a count or a current.
-_OTHER = re.compile(
-    r"loads?|demand|[pqs](l|d|load)|flows?|from|i|il|ibus|currents?|k?a|amps?|ohms?|percent|ms|sec|seconds|time|elapsed"
-    r"|err|errors?|mismatch|residuals?|tol|tolerance|eps|it|iters?|iterations?|k|n|nb|nbus|nl|count|index|type|zone|area"
-    r"|\w*base|nom|nominal|rated|vn|min|max|[vpq](min|max|ref|set)|limit|setpoint|mp|nq|[yz](bus)?|j|jac|jacobian"
-    r"|linedata|lines?|branch|format|version|seed|date|year|x|r"
+# Words that show a name to be of something else, even beside the name of a quantity: "P load", "f nominal".
+_NO_RESULT = re.compile(
+    r"loads?|demand|[pqs](l|d|load)|flows?|from|lines?|branch|err|errors?|mismatch|residuals?|tol|tolerance"
+    r"|\w*base|nom|nominal|rated|vn|min|max|[vpq](min|max|ref|set)|limit|setpoint|version"
 )
+# Words that do so only by themselves: "i" is a counter or a current, but "P_i" may well be a unit's output.
+_OTHER_DATA = re.compile(
+    r"i|il|ibus|currents?|k?a|amps?|ohms?|percent|ms|sec|seconds|time|elapsed|eps|it|iters?|iterations?|k|n|nb|nbus|nl"
+    r"|count|index|type|zone|area|mp|nq|[yz](bus)?|j|jac|jacobian|linedata|format|seed|date|year|x|r"
+)
+_STATE_VECTORS = (["x"], ["y"], ["z"])
 _FOREIGN_UNIT = re.compile(r"k?a|amps?|ohms?|ms|sec|seconds|[km]?var|[km]w|hz|degree|rad|rad/s")
 
 
@@ -54,6 +63,7 @@ def unread_cells(kind: str, name: str, cells: Sequence[str]) -> Unread:
         shape=(len(numbers),),
         nonzero=sum(map(bool, numbers)),
         last=numbers[-1],
+        is_constant=len(set(numbers)) == 1,
         is_complex=any(re.search(r"∠|\d\s*[ij]\b|[+-]\s*[ij]\s*\d", cell) for cell in cells[:100]),
         is_of_an_element=kind == "column",
     )
@@ -62,43 +72,93 @@ def unread_cells(kind: str, name: str, cells: Sequence[str]) -> Unread:
 def quantities_named(name: str) -> set[str]:
     """The quantities that a name suggests, by its unit or else by how its words start."""
     words = _words(name)
-    if any("loss" in word for word in words):
-        is_reactive = any(word in UNITS_OF["q_mvar"] or word.startswith(("q", "react")) for word in words)
-        return {"loss_mvar" if is_reactive else "loss_mw"}
-    for quantity in ("va_degree", "f_hz", "q_mvar", "p_mw", "vm_pu"):
-        if len(words) > 1 and words[-1] in UNITS_OF[quantity]:
-            return {quantity}
-    named = {QUANTITY_OF[word] for word in words if word in QUANTITY_OF}
+    stated = _stated_by_unit(words)
+    if stated:
+        return stated
+    named = _stated(words)
     for quantity, start in _STARTS.items():
         if any(start.match(word) for word in words):
             named.add(quantity)
     return named
 
 
+def _stated_by_unit(words: list[str]) -> set[str]:
+    if any("loss" in word for word in words):
+        is_reactive = any(word in UNITS_OF["q_mvar"] or word.startswith(("q", "react")) for word in words)
+        return {"loss_mvar" if is_reactive else "loss_mw"}
+    for quantity in ("va_degree", "f_hz", "q_mvar", "p_mw", "vm_pu"):
+        if len(words) > 1 and words[-1] in UNITS_OF[quantity]:
+            return {quantity}
+    return set()
+
+
+def _stated(words: list[str]) -> set[str]:
+    """The quantities that a name states outright. "Proposed" only starts like P, and so rules nothing else out."""
+    return _stated_by_unit(words) or {QUANTITY_OF[word] for word in words if word in QUANTITY_OF}
+
+
 def refuse_doubtful(contents: Contents, case: Case, place: object) -> None:
-    """Raise InputError, naming each thing unread that could be a quantity which the result does not give."""
-    given = [*contents.numbers, *(channel.sample for channel in contents.channels)]
-    absent = QUANTITY_NAMES.keys() - {number.quantity for number in given}
-    buses = {(str(number.location.bus), number.location.phase) for number in given if number.quantity == "vm_pu"}
-    lacks_some_voltages = bool(contents.channels) and len(buses) < len(case.terminals)
+    """Raise InputError, naming each thing unread that could be a quantity which the result does not give in full."""
+    given = Counter(number.quantity for number in contents.numbers)
+    given.update(channel.sample.quantity for channel in contents.channels)
+    whole = dict.fromkeys(BY_BUS, len(case.terminals)) | dict.fromkeys(BY_UNIT, len(case.dg))
     problems = []
-    for unread in contents.unread:
-        if unread.is_passed_over or not unread.shape:
-            continue
-        doubts = [quantity for quantity in QUANTITY_NAMES if quantity in absent and _could_be(quantity, unread, case)]
-        if not doubts and lacks_some_voltages and "vm_pu" in quantities_named(unread.name):
-            doubts = ["vm_pu"]
+    for unread in _gathered(contents.unread, case):
+        named = quantities_named(unread.name)
+        doubts = []
+        for quantity in QUANTITY_NAMES:
+            if given[quantity] < whole.get(quantity, 1) and _could_be(quantity, unread, case):
+                doubts.append(quantity)
         if doubts:
-            likeliest = min(doubts, key=lambda quantity: quantity not in quantities_named(unread.name))
-            problems.append(_doubt(unread, likeliest, bool(contents.channels), place))
+            likeliest = min(doubts, key=lambda quantity: quantity not in named)
+            example = _example(unread, likeliest, bool(contents.channels), case)
+            problems.append(_doubt(unread, likeliest, example, place))
     if problems:
         raise InputError(*dict.fromkeys(problems), 'To pass over all that is not read, add --ignore "*".')
 
 
-def _doubt(unread: Unread, quantity: str, is_a_trace: bool, place: object) -> str:
-    example = "v_pu" if unread.is_complex and quantity in BY_BUS else quantity
-    if is_a_trace and quantity in BY_BUS + BY_UNIT:
-        example = {"vm_pu": "V4_pu", "va_degree": "angle4_deg", "p_mw": "P4_kw", "q_mvar": "Q4_kvar"}[quantity]
+def _gathered(unread: Sequence[Unread], case: Case) -> list[Unread]:
+    """The unread numbers, with the rows of one name as one. "U1", "U2" and so on are each of an element."""
+    by_name: dict[str, Unread] = {}
+    for item in unread:
+        if item.is_passed_over or not item.shape:
+            continue
+        earlier = by_name.get(str(item))
+        if earlier and item.kind == "row":
+            item = replace(item, shape=(earlier.shape[0] + item.shape[0],), nonzero=earlier.nonzero + item.nonzero)
+        by_name[str(item)] = item
+    stems = Counter(re.sub(r"\d+", "0", name) for name in by_name)
+    gathered = []
+    for name, item in by_name.items():
+        is_one_of_a_set = stems[re.sub(r"\d+", "0", name)] >= max(2, min(len(case.dg), len(case.bus)))
+        gathered.append(replace(item, is_of_an_element=item.is_of_an_element or is_one_of_a_set))
+    return gathered
+
+
+def _example(unread: Unread, quantity: str, is_a_trace: bool, case: Case) -> str:
+    """The likeliest QUANTITY for --map, by the unit in its name, or else by its size."""
+    if unread.is_complex and quantity in BY_BUS:
+        return "v_pu"
+    stem, _, unit = quantity.partition("_")
+    if quantity == "va_degree":
+        stem = "angle"
+    words = _words(unread.name)
+    if words and words[-1] in ("pu", *UNITS_OF[quantity]) and len(words) > 1:
+        unit = words[-1].replace("/", "_")
+    elif quantity == "f_hz":
+        sizes = {"pu": 1.0, "hz": case.f_hz, "rad_s": math.tau * case.f_hz}
+        unit = min(sizes, key=lambda name: abs(unread.last / sizes[name] - 1))
+    elif quantity in BY_UNIT and NO_VOLTAGE_BASE in case.notes:
+        unit = "pu"
+    number = re.search(r"\d+", unread.name)
+    if quantity in BY_BUS + BY_UNIT and number and (is_a_trace or math.prod(unread.shape) == 1):
+        return f"{stem}_{number[0]}_{unit}"
+    if quantity in BY_BUS + BY_UNIT and is_a_trace and len(unread.shape) == 1:
+        return f"{stem}_{case.dg[0].bus}_{unit}"
+    return f"{stem}_{unit}"
+
+
+def _doubt(unread: Unread, quantity: str, example: str, place: object) -> str:
     to_read = f'If it is a result, say which, and in what unit, as in --map {example}="{unread.name}"'
     if unread.kind in ("sheet", "table"):
         to_read = "If it holds results, give it headers such as bus and vm_pu, or use --map"
@@ -113,45 +173,74 @@ def _doubt(unread: Unread, quantity: str, is_a_trace: bool, place: object) -> st
 def _could_be(quantity: str, unread: Unread, case: Case) -> bool:
     words = _words(unread.name)
     named = quantities_named(unread.name)
-    is_other = any(_OTHER.fullmatch(word) for word in words)
-    size = math.prod(unread.shape)
-    buses = {len(case.terminals), len(case.bus)}
-    is_per_bus = unread.is_of_an_element or not buses.isdisjoint(unread.shape)
-    if unread.is_opaque:
-        return not is_other and (quantity in named or (quantity == "vm_pu" and not named))
-    if unread.kind in ("sheet", "table"):
-        is_per_bus = size >= min(len(case.bus), len(case.dg))
-
     if quantity.startswith("loss"):
-        return quantity in named and size == 1
-    if quantity == "vm_pu":  # the main result, so only its unit, or a name of a power or a current, rules a column out
-        is_ruled_out = any(_FOREIGN_UNIT.fullmatch(word) for word in words[1:]) or (named and quantity not in named)
-        if quantity in named:
-            return size > 1 or unread.is_of_an_element or not is_other
-        is_data = all(_OTHER.fullmatch(word) for word in words if word.isalpha() and word != "x") and words != ["x"]
-        return (is_per_bus or size > 2) and not (is_data or (is_ruled_out and _has_unit(words)))
-    if is_other and words != ["x"]:
+        return quantity in named and (math.prod(unread.shape) == 1 or unread.is_constant)
+    if quantity == "vm_pu" and not unread.is_opaque:
+        return _could_be_magnitudes(unread, case)
+    if any(_NO_RESULT.fullmatch(word) for word in words):
         return False
-    if quantity == "va_degree":
-        if unread.is_complex:
-            return is_per_bus and (not named or "vm_pu" in named)
-        return "pu" not in words and (quantity in named or (is_per_bus and not (named and _has_unit(words))))
-    if quantity == "f_hz":
-        return quantity in named or (not named and _is_near_nominal(unread, case))
     if quantity in named:
         return True
-    has_a_value_for_each_unit = len(case.dg) in unread.shape or 0 < unread.nonzero <= len(case.dg) < size
-    return not named and (has_a_value_for_each_unit or (unread.is_of_an_element and not buses & set(unread.shape)))
+    if _is_other_data(unread):
+        return False
+    if unread.is_opaque:
+        return quantity == "vm_pu" and not _stated(words)
+    if quantity == "va_degree" and unread.is_complex:
+        return _is_per_bus(unread, case) and _stated(words) <= {"vm_pu"}
+    if quantity == "va_degree":
+        return "pu" not in words and _is_per_bus(unread, case) and not _stated_by_unit(words)
+    if _stated(words):
+        return False
+    if quantity == "f_hz":
+        return _is_near_nominal(unread, case) and (not named or math.prod(unread.shape) == 1)
+    units = len(case.dg)
+    if units in unread.shape or 0 < unread.nonzero <= units < math.prod(unread.shape):
+        return True
+    return not named and unread.is_of_an_element and len(case.terminals) not in unread.shape
+
+
+def _could_be_magnitudes(unread: Unread, case: Case) -> bool:
+    """They are the main result, so it takes more to rule them out: "Load voltage" could be them."""
+    words = _words(unread.name)
+    size = math.prod(unread.shape)
+    is_a_setting = any(_NO_RESULT.fullmatch(word) for word in words)
+    if "vm_pu" in quantities_named(unread.name):
+        return size > 1 or unread.is_of_an_element or not is_a_setting
+    if any(_FOREIGN_UNIT.fullmatch(word) for word in words[1:]) or (_stated(words) and words[-1] in ("pu", "w")):
+        return False
+    letters = [word for word in words if word.isalpha()]
+    is_data = bool(letters) and all(_NO_RESULT.fullmatch(word) or _OTHER_DATA.fullmatch(word) for word in letters)
+    if is_data and (is_a_setting or _is_other_data(unread)):
+        return False
+    return _is_per_bus(unread, case) or size > 2
+
+
+def _is_other_data(unread: Unread) -> bool:
+    """Whether it is named like a counter, a current or a matrix of the network. A vector x or y may be anything."""
+    words = _words(unread.name)
+    is_square = len(unread.shape) == 2 and unread.shape[0] == unread.shape[1]
+    if words in _STATE_VECTORS:
+        return is_square
+    return any(_OTHER_DATA.fullmatch(word) for word in words)
+
+
+def _is_per_bus(unread: Unread, case: Case) -> bool:
+    if unread.kind in ("sheet", "table"):
+        return math.prod(unread.shape) >= min(len(case.bus), len(case.dg))
+    return unread.is_of_an_element or len(case.terminals) in unread.shape or len(case.bus) in unread.shape
 
 
 def _words(name: str) -> list[str]:
-    """ "busVolt" is two words. Of "res.V", only the last part counts."""
-    leaf = name.rpartition(".")[2] if re.fullmatch(r"\w+(\.\w+)+", name) else name
-    return words_in(column_key(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", leaf)))
+    """The words of a name, where "busVolt" is two. Of "res.V" only the last part counts, if that suggests anything."""
+    if re.fullmatch(r"\w+(\.[\w ]+)+", name):
+        words = _split(name.rpartition(".")[2])
+        if any(word not in ("bus", "node", "dg", "value", "values", "data") and word.isalpha() for word in words):
+            return words
+    return _split(name)
 
 
-def _has_unit(words: list[str]) -> bool:
-    return any(word == "pu" or _FOREIGN_UNIT.fullmatch(word) or word in ("kv", "v", "w") for word in words[1:])
+def _split(name: str) -> list[str]:
+    return words_in(column_key(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)))
 
 
 def _is_near_nominal(unread: Unread, case: Case) -> bool:

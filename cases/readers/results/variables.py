@@ -1,16 +1,16 @@
 """The numbers in saved variables: a MAT-file, an npz file, or the keys of a JSON object."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
 from ...point import BY_BUS, BY_SYSTEM, BY_UNIT
 from ..mat_file import UNREAD
-from ..numerals import exact_text
+from .arrays import are_whole, as_array, as_labels, part_of, texts_in
 from .collector import DIGITS_SAMPLED, Collector
 from .contents import Location, Unread
 from .headers import UNITS_OF, Header
@@ -34,6 +34,14 @@ class _Variable:
         return self.name.rpartition(".")[0]
 
 
+class _Keyed(list[Any]):
+    """Numbers, each under the id of its bus or unit."""
+
+    def __init__(self, numbers: Iterable[Any], ids: list[str]) -> None:
+        super().__init__(numbers)
+        self.ids = ids
+
+
 @dataclass
 class VariableReader:
     """Reads the variables of one file into a collector.
@@ -52,22 +60,47 @@ class VariableReader:
 
     def read(self, values: Mapping[str, Any]) -> None:
         """Read variables as ``read_workspace`` gives them."""
-        values = dict(values) | self._parts_asked_for(values)
+        values = self._with_keyed_vectors(values)
+        values |= self._parts_asked_for(values)
         variables = [self._variable(name, value) for name, value in values.items()]
         self._labels = [variable for variable in variables if isinstance(variable.role, Label)]
+        self._unnamed = [variable for variable in variables if variable.role is None]
         self._used: set[str] = set()
         for variable in self._with_parts_joined(self._results(variables)):
             assert isinstance(variable.role, Header)
             try:
                 self._read_numbers(variable, variable.role)
             except ValueError as error:
-                hint = "" if variable.is_mapped else f'. If it is no result, add --ignore "{variable.name}"'
+                hint = f'. If it is no result, add --ignore "{variable.name}"'
+                if variable.is_mapped or "--ignore" in str(error):
+                    hint = ""
                 self.collector.problems.append(f"{self.place}, {self.kind} '{variable.name}': {error}{hint}")
         for variable in variables:
             if variable.role is Label.STATUS and self._read_status(variable):
                 continue
             if variable.name not in self._used:
                 self.collector.contents.unread.append(self._unread(variable))
+
+    def _with_keyed_vectors(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """One variable for each struct that has a number for each bus or unit, as pandas saves a column as JSON."""
+        fields: dict[str, dict[str, Any]] = defaultdict(dict)
+        for name, value in values.items():
+            struct, _, field = name.rpartition(".")
+            fields[struct][field] = value
+        joined = dict(values)
+        for struct, by_key in fields.items():
+            are_ids = all(map(self._is_an_id, by_key))
+            array = as_array(list(by_key.values()))
+            if struct and are_ids and array is not None and array.ndim == 1:
+                for key in by_key:
+                    del joined[f"{struct}.{key}"]
+                joined[struct] = _Keyed(by_key.values(), list(by_key))
+        return joined
+
+    def _is_an_id(self, key: str) -> bool:
+        collector = self.collector
+        is_a_bus = key.isdecimal() or collector.bus_named(key) in collector.vn_kv
+        return is_a_bus or collector.unit_named(key) in collector.unit_bus
 
     def _parts_asked_for(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The parts of matrices that the user maps, such as "bus(:,8)" or "w(end)"."""
@@ -76,7 +109,7 @@ class VariableReader:
             found = _SUBSCRIPTED.fullmatch(name)
             array = as_array(values.get(found["name"])) if found else None
             if found and array is not None:
-                parts[name] = _part_of(array, found["subscripts"].replace(" ", "").split(","), f"{self.place}: {name}")
+                parts[name] = part_of(array, found["subscripts"].replace(" ", "").split(","), f"{self.place}: {name}")
         return parts
 
     def _variable(self, name: str, value: Any) -> _Variable:
@@ -98,12 +131,12 @@ class VariableReader:
         return bool(header.unit) and (not header.element or header.element in known)
 
     def _results(self, variables: list[_Variable]) -> list[_Variable]:
-        """Where several give one quantity, the one that the user maps is meant, or else the one named as in JSON."""
+        """Where several give one quantity, the one that the user maps is meant; or in JSON, the format's own key."""
 
         def rank(variable: _Variable) -> int:
             if variable.is_mapped:
                 return 2
-            return int(variable.name.rpartition(".")[2] in UNITS_OF)
+            return int(self.kind == "key" and variable.name.rpartition(".")[2] in UNITS_OF)
 
         results = [variable for variable in variables if isinstance(variable.role, Header)]
         best: dict[str, int] = {}
@@ -191,9 +224,10 @@ class VariableReader:
             if count > 1 and header.quantity != "f_hz":
                 raise ValueError(f'it has {count} values, not one; map the last, as in "{variable.name}(end)"')
             return [Location()] * count
-        labelled = self._labelled(variable, header, count)
+        labelled = self._labelled(variable, header, count) or self._keyed(variable, header)
         if labelled:
             return labelled
+        self._check_no_unread_order(count)
 
         terminals = [Location(bus, phase=phase) for bus, phase in case.terminals]
         buses = [Location(bus) for bus in case.vn_kv]
@@ -217,11 +251,35 @@ class VariableReader:
         counts = " or ".join(f"{len(locations)} {name}" for name, locations in orders.items())
         raise ValueError(f"it has {count} values, but the case has {counts}; say whose they are with --map bus=NAME")
 
+    def _keyed(self, variable: _Variable, header: Header) -> list[Location]:
+        """The locations that a variable's own keys give. A bare number is a bus, as it is in a header."""
+        locations = []
+        for key in variable.value.ids if isinstance(variable.value, _Keyed) else ():
+            names_a_unit = not key.isdecimal() and self.collector.unit_named(key) in self.collector.unit_bus
+            if names_a_unit or header.names_a_unit:
+                locations.append(self._location(None, key, None))
+            else:
+                locations.append(self._location(key, None, None))
+        return locations
+
+    def _check_no_unread_order(self, count: int) -> None:
+        """A vector is not taken in the case's order while another variable lists the buses in another."""
+        buses = list(self.collector.vn_kv)
+        for other in self._unnamed:
+            array = as_array(other.value)
+            if array is not None and array.size == count == len(buses):
+                labels = as_labels(array)
+                if labels != buses and set(labels) == set(buses):
+                    name = other.name
+                    raise ValueError(
+                        f'if \'{name}\' gives its order, add --map bus="{name}"; if not, --ignore "{name}"'
+                    )
+
     def _labelled(self, variable: _Variable, header: Header, count: int) -> list[Location]:
         """The locations that variables such as ``bus`` and ``phase`` give, or [] if there are none of this length."""
         found: dict[Label, list[Any]] = {}
         for label in sorted(self._labels, key=lambda label: label.is_mapped):
-            values = _as_labels(label.value)
+            values = as_labels(label.value)
             is_beside = label.is_mapped or label.struct == variable.struct
             if is_beside and len(values) == count and label.role in (Label.BUS, Label.DG, Label.ID, Label.PHASE):
                 assert isinstance(label.role, Label)
@@ -254,7 +312,7 @@ class VariableReader:
         )
 
     def _read_status(self, variable: _Variable) -> bool:
-        words = _as_labels(variable.value)
+        words = as_labels(variable.value)
         is_a_code = variable.name.endswith("status") and not isinstance(variable.value, str)  # 0 may mean all is well
         return len(words) == 1 and not is_a_code and self.collector.add_status(words[0], variable.name)
 
@@ -263,7 +321,7 @@ class VariableReader:
         if variable.value is UNREAD:
             unread = Unread(self.kind, variable.name, shape=(0,), is_opaque=True)
         elif array is None:
-            unread = unread_cells(self.kind, variable.name, _texts_in(variable.value))
+            unread = unread_cells(self.kind, variable.name, texts_in(variable.value))
         elif array.size:
             unread = Unread(
                 self.kind,
@@ -277,79 +335,13 @@ class VariableReader:
             unread = Unread(self.kind, variable.name)
         is_in_part_mapped = any(name.startswith(f"{variable.name}(") for name in self.collector.naming.mapping.values())
         is_label = isinstance(variable.role, Label) and len(unread.shape) < 2 and variable.role is not Label.VALUE
-        is_passed_over = is_in_part_mapped or variable.role is Label.SKIPPED or (is_label and _are_whole(array))
-        is_in_rows = variable.struct in ("bus", "dg")
+        is_passed_over = is_in_part_mapped or variable.role is Label.SKIPPED or (is_label and are_whole(array))
+        is_passed_over = is_passed_over or self.collector.naming.is_passed_over(variable.name)
+        is_named_for_a_bus = self.collector.bus_named(variable.name) in self.collector.vn_kv
+        is_in_rows = variable.struct in ("bus", "dg") or is_named_for_a_bus or isinstance(variable.value, _Keyed)
         return replace(unread, is_passed_over=is_passed_over, is_of_an_element=is_in_rows)
-
-
-def as_array(value: Any) -> np.ndarray | None:
-    """A number, or a list of numbers with None for NaN, as an array. None if the value is anything else."""
-    if isinstance(value, np.ndarray):
-        return value if value.dtype.kind in "fc" else as_array(value.tolist())
-    if value is None:
-        return np.array(np.nan)
-    if isinstance(value, bool | np.bool_):
-        return None
-    if isinstance(value, int) and abs(value) > 1e300:
-        return np.array(np.inf)
-    if isinstance(value, int | float | complex | np.number):
-        return np.array(value * 1.0)
-    if not isinstance(value, list | tuple):
-        return None
-    parts = []
-    for item in value:
-        part = as_array(item)
-        if part is None or (parts and np.squeeze(part).shape != parts[0].shape):
-            return None
-        parts.append(np.squeeze(part))
-    return np.array(parts)
-
-
-def _as_labels(value: Any) -> list[str | None]:
-    """A label, or a vector of labels, as text. It is [] for a matrix."""
-    if isinstance(value, np.ndarray):
-        value = value.ravel().tolist() if np.squeeze(value).ndim < 2 else []
-    labels = []
-    for item in value if isinstance(value, list | tuple) else [value]:
-        if isinstance(item, np.ndarray) and item.size == 1:
-            item = item.item()
-        labels.append(item if item is None or isinstance(item, str) else str(exact_text(item)))
-    return labels
-
-
-def _texts_in(value: Any) -> list[str]:
-    """Every number and text in nested lists and dicts."""
-    if isinstance(value, Mapping):
-        value = list(value.values())
-    if isinstance(value, np.ndarray):
-        value = value.ravel()[:1000].tolist()
-    if not isinstance(value, list | tuple):
-        return [str(value)]
-    texts = []
-    for item in value:
-        texts += _texts_in(item)
-    return texts
-
-
-def _are_whole(array: np.ndarray | None) -> bool:
-    return array is None or (not np.iscomplexobj(array) and bool((np.nan_to_num(array) % 1 == 0).all()))
 
 
 def _gives(variable: _Variable) -> str:
     assert isinstance(variable.role, Header)
     return f"{variable.role.quantity} {variable.role.element} {variable.role.phase}"
-
-
-def _part_of(array: np.ndarray, subscripts: list[str], place: str) -> np.ndarray:
-    """MATLAB's subscripts, which count from 1."""
-    array = array.ravel(order="F") if len(subscripts) == 1 else np.atleast_2d(array)
-    index: list[slice | int] = []
-    for subscript, size in zip(subscripts, array.shape, strict=False):
-        if subscript == ":":
-            index.append(slice(None))
-            continue
-        position = size if subscript == "end" else int(subscript)
-        if not 1 <= position <= size:
-            raise InputError(f"{place}: there is no row or column {subscript}; they count from 1 to {size}")
-        index.append(position - 1)
-    return np.asarray(array[tuple(index)])

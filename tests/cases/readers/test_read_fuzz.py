@@ -1,4 +1,4 @@
-"""Seeded damage to every kind of input: the outcome is a case or an ``InputError``, and nothing else.
+"""Seeded damage to every kind of input: the outcome is a case, a judgement or an ``InputError``, and nothing else.
 
 Set DROOPCHECK_FUZZ to a number of rounds for a longer run.
 """
@@ -15,19 +15,24 @@ import zipfile
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import pytest
 from scipy.io import savemat
 
 from droopcheck.cases import InputError, load_case
 from droopcheck.cases.writer import case_toml, flat_case
+from droopcheck.harness import check
+from droopcheck.harness.single_case.precision import COARSEST
 
 from support.networks import grid, random_case, tiny
 from support.networks_matpower import script, tables
 from support.networks_pandapower import random_net, save_excel, small_net
+from support.result_files import CASE, FORMS, RIGHT, leave_out_diagnosis
 
 ROUNDS = int(os.environ.get("DROOPCHECK_FUZZ", "150"))
 VALUES = [None, True, 0, -1, 2, 0.5, 1e-320, 1e-29, 1e29, 1e308, 10**400, math.inf, -math.inf, math.nan]
 VALUES += ["", " ", "x", "1", "ab", "delta", "hv", "to", "\0", "1 2; 3", [], [[]], [1], [[1]], [[0]], {}, {"a": 1}]
 TOKENS = [*"\"'[](){},;:=%#\n\t -+*/^.\\\0é", "", "0", "-1", "1e999", "1e-29", "9" * 400, "nan", "inf", "end", "..."]
+OCTAVE_TEXT = "# Created by Octave 9\n# name: lines\n# type: matrix\n# rows: 2\n# columns: 4\n 1 2 1 2\n 2 3 1.5 1\n"
 
 
 def damaged_text(rng, text):
@@ -43,6 +48,12 @@ def damaged_bytes(rng, raw):
     for _ in range(rng.randint(1, 3)):
         raw[rng.randrange(len(raw))] = rng.choice((0, 1, 255, rng.randrange(256)))
     return raw[: rng.randrange(len(raw))] if rng.random() < 0.1 else raw
+
+
+def damaged_file(rng, raw):
+    if b"\0" in raw or rng.random() < 0.2:
+        return bytes(damaged_bytes(rng, raw))
+    return damaged_text(rng, raw.decode()).encode()
 
 
 def damaged_tree(rng, tree):
@@ -148,3 +159,42 @@ def test_pandapower_workbooks(tmp_path):
     raw = save_excel(small_net(), path := tmp_path / "x.xlsx").read_bytes()
     contents = (damaged_workbook(rng, raw) for rng in rounds(8))
     assert_clear_outcomes(in_file(path, contents, lambda path: {"network": path, "dg": [grid(10)]}))
+
+
+def test_matrices_with_named_columns(tmp_path):
+    columns = ["from_bus", "to_bus", "r_ohm", "x_ohm"]
+    matrix = np.array([[1, 2, 1.0, 2.0], [2, 3, 1.5, 1.0]])
+    savemat(tmp_path / "x.mat", {"lines": matrix})
+    np.savez(tmp_path / "x.npz", lines=matrix)
+    (tmp_path / "x.txt").write_text("% lines\n1 2 1.0 2.0\n2 3 1.5 1.0\n")
+    (tmp_path / "x.m").write_text("clear;\nlines = [1 2 1.0 2.0; % first\n 2 3 1.5 1.0];\nn = size(lines, 1);\n")
+    (tmp_path / "octave.mat").write_text(OCTAVE_TEXT)
+    for path in sorted(tmp_path.iterdir()):
+        raw = path.read_bytes()
+        contents = [raw, *(damaged_file(rng, raw) for rng in rounds(3))]
+        assert_clear_outcomes(in_file(path, contents, lambda path: tiny(line={"file": path, "columns": columns})))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("writer", FORMS)
+def test_results(writer, tmp_path, monkeypatch):
+    """The outcome is a judgement or an ``InputError``; and what passes is right in every number that was read."""
+    leave_out_diagnosis(monkeypatch)
+    path, options = writer(tmp_path, RIGHT)
+    originals = {file: file.read_bytes() for file in sorted(tmp_path.iterdir())}
+    outcomes = set()
+    for rng in rounds(5):
+        victim = rng.choice(list(originals))
+        victim.write_bytes(damaged_file(rng, originals[victim]))
+        try:
+            result = check(CASE, path, **options)
+        except InputError as error:
+            assert error.problems
+            outcomes.add("refused")
+        else:
+            json.dumps(result.to_dict(), allow_nan=False)
+            outcomes.add(result.verdict)
+            if result and len(result.point.vm_pu):
+                assert np.nanmax(abs(result.point.vm_pu - RIGHT.vm_pu)) <= COARSEST.vm_pu
+        victim.write_bytes(originals[victim])
+    assert "refused" in outcomes

@@ -224,7 +224,7 @@ def test_json_that_is_not_read_is_named():
         check(CASE, result)
     assert "key 'gen.p_mw'" in check(CASE, result, ignore="gen").not_checked
     with pytest.raises(InputError, match="neither vm_pu nor va_degree"):
-        check(CASE, {"f_hz": RIGHT.f_hz, "bus": [{"id": 1, "vm": 0.5}]})
+        check(CASE, {"f_hz": RIGHT.f_hz, "bus": [{"id": 1}]})
 
 
 def test_a_diverged_result_that_pandas_saved_does_not_pass(checked):

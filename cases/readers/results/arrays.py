@@ -1,0 +1,77 @@
+"""The values of saved variables, as arrays and as labels."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..numerals import exact_text
+
+
+def as_array(value: Any) -> np.ndarray | None:
+    """A number, or a list of numbers with None for NaN, as an array. None if the value is anything else."""
+    if isinstance(value, np.ndarray):
+        return value if value.dtype.kind in "fc" else as_array(value.tolist())
+    if value is None:
+        return np.array(np.nan)
+    if isinstance(value, bool | np.bool_):
+        return None
+    if isinstance(value, int) and abs(value) > 1e300:
+        return np.array(np.inf)
+    if isinstance(value, int | float | complex | np.number):
+        return np.array(value * 1.0)
+    if not isinstance(value, list | tuple):
+        return None
+    parts = []
+    for item in value:
+        part = as_array(item)
+        if part is None or (parts and np.squeeze(part).shape != parts[0].shape):
+            return None
+        parts.append(np.squeeze(part))
+    return np.array(parts)
+
+
+def as_labels(value: Any) -> list[str | None]:
+    """A label, or a vector of labels, as text. It is [] for a matrix."""
+    if isinstance(value, np.ndarray):
+        value = value.ravel().tolist() if np.squeeze(value).ndim < 2 else []
+    labels = []
+    for item in value if isinstance(value, list | tuple) else [value]:
+        if isinstance(item, np.ndarray) and item.size == 1:
+            item = item.item()
+        labels.append(item if item is None or isinstance(item, str) else str(exact_text(item)))
+    return labels
+
+
+def texts_in(value: Any) -> list[str]:
+    """Every number and text in nested lists and dicts."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, np.ndarray):
+        value = value.ravel()[:1000].tolist()
+    if not isinstance(value, list | tuple):
+        return [str(value)]
+    texts = []
+    for item in value:
+        texts += texts_in(item)
+    return texts
+
+
+def are_whole(array: np.ndarray | None) -> bool:
+    return array is None or (not np.iscomplexobj(array) and bool((np.nan_to_num(array) % 1 == 0).all()))
+
+
+def part_of(array: np.ndarray, subscripts: list[str], place: str) -> np.ndarray:
+    """MATLAB's subscripts, which count from 1."""
+    array = array.ravel(order="F") if len(subscripts) == 1 else np.atleast_2d(array)
+    index: list[slice | int] = []
+    for subscript, size in zip(subscripts, array.shape, strict=False):
+        if subscript == ":":
+            index.append(slice(None))
+            continue
+        position = size if subscript == "end" else int(subscript)
+        if not 1 <= position <= size:
+            raise InputError(f"{place}: there is no row or column {subscript}; they count from 1 to {size}")
+        index.append(position - 1)
+    return np.asarray(array[tuple(index)])
