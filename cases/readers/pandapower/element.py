@@ -1,6 +1,7 @@
 """One row of a pandapower table, and the reading of its cells."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,6 +9,8 @@ from typing import Any, NamedTuple
 
 from ...model import Id
 from ..cells import parse_flag, parse_id, parse_number
+
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+([.,][0-9]+)?")
 
 
 class ElementFault(ValueError):
@@ -90,4 +93,7 @@ class Element:
         try:
             return parse(self.cells[column])
         except ValueError as error:
+            value = self.cells[column]
+            if isinstance(value, str) and _PLAIN_NUMBER.fullmatch(value):
+                raise ElementFault(f"{error}: it is stored as text, so type it in again", column) from error
             raise ElementFault(error, column) from error

@@ -171,7 +171,8 @@ def _filled_rows(sheet: Any) -> list[list[Any]]:
 
 def _from_sheet(rows: list[list[Any]], place: str) -> list[TableRow]:
     header, *body = rows
-    if header[0] not in (None, "index"):
+    has_no_index = bool(body) and all(row[0] is None for row in body)  # as when the table was moved to the right
+    if header[0] not in (None, "index") or has_no_index:
         raise InputError(
             f"{place}: it is not laid out as to_excel writes a table, with the header in the "
             "first row and the index, unnamed, in the first column; mend the sheet or remove it"

@@ -283,6 +283,14 @@ def edited_workbook(clean_workbook, tmp_path):
     return edit
 
 
+def test_a_table_that_was_moved_on_its_sheet_is_told_once(clean_workbook, tmp_path):
+    book = openpyxl.load_workbook(clean_workbook)
+    book["bus"].insert_cols(1)
+    book.save(tmp_path / "net.xlsx")
+    [problem] = refusal(on_grid(tmp_path / "net.xlsx")).splitlines()
+    assert "sheet bus: it is not laid out as" in problem
+
+
 def test_a_workbook_edited_by_hand_is_read_as_meant_or_refused(edited_workbook):
     assert [load.id for load in load_case(edited_workbook("load", "in_service", "no")).load] == [1]
     assert len(load_case(edited_workbook("load", "scaling", " Scaling", row=1)).load) == 2
@@ -290,6 +298,7 @@ def test_a_workbook_edited_by_hand_is_read_as_meant_or_refused(edited_workbook):
     assert "sheet load: it is not laid out as" in refusal(edited_workbook("load", None, "Loads in May", row=1))
     assert load_case(edited_workbook("trafo", "vk_percent", 5, number_format='0"%"')).trafo[0].vk_percent == 5
     assert "column max_i_ka: '0,25' is not a number" in refusal(edited_workbook("line", "max_i_ka", "0,25"))
+    assert "'20' is not a number: it is stored as text" in refusal(edited_workbook("bus", "vn_kv", "20"))
     assert "column p_mw stands twice" in refusal(edited_workbook("load", "name", "p_mw", row=1))
     assert "'6.00%' is not a number" in refusal(edited_workbook("trafo", "vk_percent", 0.06, number_format="0%"))
 
