@@ -13,10 +13,13 @@ from ..comparison.rows import Limits, Tolerances
 from ..diagnosis.no_solution import why_unsolved
 from ..execution.sandbox import Attempt
 from ..execution.solver_spec import TIMEOUT, solver_spec
-from .far_roots import why_not_operating_point
+from .far_roots import is_near_nominal, why_not_operating_point
 
 REFERENCE_TOOLS = ("pandapower", "power-grid-model", "opendss")
 TIME_DOMAIN = "time-domain"
+FAR_FROM_NOMINAL = (
+    "note: this point is far from nominal, yet raising the load from nothing leads to it. Check the gains and loads."
+)
 
 
 class CertifiedSolution(NamedTuple):
@@ -70,7 +73,7 @@ def solve_certified(
         if flaw:
             point = _failure(f"the solver reported convergence, but {flaw}")
         else:
-            return CertifiedSolution(_unless_other_root(case, aligned.point), remarks)
+            return _unless_other_root(case, aligned.point, remarks)
     if point.status == "no-convergence" and solver != TIME_DOMAIN:  # a simulation's message gives its own cause
         point = replace(point, message=f"{point.message or 'no solution found'}. {why_unsolved(case)}")
     return CertifiedSolution(point, remarks)
@@ -90,11 +93,13 @@ def _certificate_flaw(case: Case, aligned: Aligned, limits: Limits) -> str:
     return f"its answer fails the certificate: {worst.quantity} at {worst.element} is off by {gap}"
 
 
-def _unless_other_root(case: Case, point: OperatingPoint) -> OperatingPoint:
+def _unless_other_root(case: Case, point: OperatingPoint, remarks: list[str]) -> CertifiedSolution:
     reason = why_not_operating_point(case, point)
     if reason:
-        return _failure(f"the solver reported convergence, but {reason}.")
-    return point
+        return CertifiedSolution(_failure(f"the solver reported convergence, but {reason}."), remarks)
+    if not is_near_nominal(case, point):
+        return CertifiedSolution(point, [*remarks, FAR_FROM_NOMINAL])
+    return CertifiedSolution(point, remarks)
 
 
 def _solve(case: Case, solver: SolverLike, timeout: float) -> _Answer:

@@ -41,14 +41,14 @@ def why_not_operating_point(case: Case, point: OperatingPoint) -> str:
     """
     usual = newton(case)
     agrees_with_newton = usual.converged and _is_same_root(case, point, usual)
-    if _is_near_nominal(case, point) and (agrees_with_newton or not usual.converged):
+    if is_near_nominal(case, point) and (agrees_with_newton or not usual.converged):
         return ""
     source = "newton has"
-    if not (usual.converged and _is_near_nominal(case, usual)):
+    if not (usual.converged and is_near_nominal(case, usual)):
         usual = from_light_load(case)
         source = "raising the load from nothing leads to"
     if usual is None:
-        if _is_near_nominal(case, point):
+        if is_near_nominal(case, point):
             return ""
         return f"its answer is a far root of the equations ({_where(point)}), to which no path from light load leads"
     if _is_same_root(case, point, usual):
@@ -76,7 +76,8 @@ def _magnitudes(case: Case, point: OperatingPoint) -> np.ndarray:
     return np.array([value for (quantity, _), value in values(case, point).items() if quantity == "vm_pu"])
 
 
-def _is_near_nominal(case: Case, point: OperatingPoint) -> bool:
+def is_near_nominal(case: Case, point: OperatingPoint) -> bool:
+    """Whether the voltages, the frequency and the drops along the lines are those at which a microgrid can run."""
     w = (point.f_hz or 0) / case.f_hz
     if abs(_magnitudes(case, point) - 1).max() > NEAR_VM or abs(w - 1) > NEAR_W:
         return False
