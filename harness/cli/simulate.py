@@ -66,6 +66,7 @@ def simulate(
     events += [read_event("--trip", Trip, text) for text in trips or ()]
     assumed = read_assumptions(loaded, assume)
     stretches = periods(loaded, events, until)
+    simulation.sample_times(until, step)  # a wrong step is told before a folder is made
     prepare(out, "simulate", inputs=inputs, figures=figures)
 
     load_flows = [LoadFlow(period, certified_point(period.case)) for period in stretches]

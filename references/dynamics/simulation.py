@@ -136,11 +136,11 @@ def simulate(
     case = load_case(case)
     times = TimeConstants.given(assume)
     stretches = periods(case, events, until)
-    sample_times = _sample_times(until, step)
+    sampled_s = sample_times(until, step)
     models = [Model(period.case, times, case.total_load_mva) for period in stretches]
     x = _first_state(models[0], start)
 
-    recorder = _Recorder(case, sample_times, progress)
+    recorder = _Recorder(case, sampled_s, progress)
     diverged = ""
     try:
         for k, period in enumerate(stretches):
@@ -175,7 +175,12 @@ def simulate(
     )
 
 
-def _sample_times(until: float, step: float | None) -> np.ndarray:
+def sample_times(until: float, step: float | None) -> np.ndarray:
+    """The times of the samples, from 0 to ``until``.
+
+    Raises:
+        InputError: If the step is not a positive number, or gives too many samples.
+    """
     if step is not None and not (isinstance(step, Real) and 0 < step < math.inf):
         raise InputError(f"step must be a positive number of seconds, not {step!r}")
     step = step or until / DEFAULT_SAMPLES
