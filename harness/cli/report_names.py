@@ -16,7 +16,7 @@ class ReportNames(NamedTuple):
 
 _AUDIT = "audit audit-gaps audit-checks audit-checks-failed audit-sources"
 _CASE_FIGURES = "[0-9][0-9]*-voltage* [0-9][0-9]*-unbalance [0-9][0-9]*-output-error [0-9][0-9]*-convergence"
-_STUDY = "settings confirmation limits"
+_STUDY = "settings confirmation limits risks bounds sensitivity stability stability-points"
 
 REPORT_NAMES = {
     "run": ReportNames(tables=f"verdicts rows changes seeds seed-tests time-domain-* {_AUDIT}", figures=_CASE_FIGURES),
@@ -37,18 +37,18 @@ REPORT_NAMES = {
     ),
     "stability": ReportNames(tables="least-damped-modes participation modes margins", figures="modes participation"),
     "study dump-load": ReportNames(
-        tables=f"{_STUDY} designs-shared designs-local front-shared front-local",
+        tables=f"{_STUDY} designs-shared designs-local front-shared front-local better-worse-* time",
         figures="voltage-shared voltage-local front-shared-* front-local-*",
-        others="design-shared.toml design-local.toml",
+        others="design-shared.toml design-local.toml gain-only-shared.toml gain-only-local.toml",
     ),
     "study stochastic-dump-load": ReportNames(
-        tables=f"{_STUDY} designs front states scenarios robustness methods method-runs time",
+        tables=f"{_STUDY} designs better-worse front states scenarios robustness* methods method-runs time",
         figures="front-[0-9]* voltage-with* frequency frequency-with robustness hypervolume",
-        others="design.toml design-hour-*.toml",
+        others="design.toml design-hour-*.toml gain-only.toml gain-only-hour-*.toml",
     ),
     "study cost-benefit": ReportNames(tables="settings costs-*", figures="yearly-cost"),
     "study dg-siting": ReportNames(
-        tables=f"{_STUDY} designs runs levels units",
+        tables=f"{_STUDY} designs better-worse runs levels units",
         figures="voltage stability convergence",
         others="design-[0-9]*.toml",
     ),

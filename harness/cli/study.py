@@ -48,6 +48,15 @@ Evaluations = Annotated[int, typer.Option(min=1, metavar="N", help="Candidates t
 @app.command("dump-load")
 def dump_load(
     model: Annotated[Model | None, typer.Option(help="One voltage model.", show_default="both")] = None,
+    solvers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--solver",
+            metavar="SOLVER",
+            help="Search on this solver, such as the paper's sbfs, sbfs2 or gbfs, and time it. Slow. Repeatable.",
+            show_default="the batch solver",
+        ),
+    ] = None,
     evaluations: Evaluations = 20_000,
     case: OwnCase = None,
     settings: SettingsFile = None,
@@ -64,7 +73,7 @@ def dump_load(
     from ..studies.dump_load.deterministic import dump_load
 
     models = ("shared", "local") if model is None else (model.value,)
-    study = partial(dump_load, choices, models=models, evaluations=evaluations, seed=seed)
+    study = partial(dump_load, choices, models=models, solvers=solvers or (), evaluations=evaluations, seed=seed)
     _run(study, report, jobs, scheduler)
 
 

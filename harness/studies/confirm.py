@@ -3,7 +3,7 @@
 import math
 import tomllib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from ..document import Section, Table
 from ..verdict.certified_reference import certified_reference
 from ..verdict.judge import judge
 from .limits import Limit, breaches
+
+SOLVED_QUANTITIES = ("f_hz", "loss_mw", "loss_mvar", "vm_pu", "va_degree", "p_mw", "q_mvar")
 
 
 @dataclass(frozen=True)
@@ -105,19 +107,29 @@ def point_of(case: Case, flows: BatchResult, row: int = 0) -> OperatingPoint:
 
 
 def batch_of(case: Case, points: Sequence[OperatingPoint]) -> BatchResult:
-    """Converged operating points as a batch, with the line currents that their voltages imply."""
-    return BatchResult(
-        converged=np.ones(len(points), dtype=bool),
-        iterations=np.zeros(len(points), dtype=int),
-        f_hz=np.array([point.f_hz for point in points]),
-        loss_mw=np.array([point.loss_mw for point in points]),
-        loss_mvar=np.array([point.loss_mvar for point in points]),
-        vm_pu=np.array([point.vm_pu for point in points]),
-        va_degree=np.array([point.va_degree for point in points]),
-        p_mw=np.array([point.p_mw for point in points]),
-        q_mvar=np.array([point.q_mvar for point in points]),
-        i_ka=np.array([_line_currents_ka(case, point) for point in points]),
+    """Operating points as a batch, with the line currents that their voltages imply. One that failed is all NaN."""
+    count = len(points)
+    flows = BatchResult(
+        converged=np.zeros(count, dtype=bool),
+        iterations=np.zeros(count, dtype=int),
+        f_hz=np.full(count, np.nan),
+        loss_mw=np.full(count, np.nan),
+        loss_mvar=np.full(count, np.nan),
+        vm_pu=np.full((count, len(case.bus)), np.nan),
+        va_degree=np.full((count, len(case.bus)), np.nan),
+        p_mw=np.full((count, len(case.dg)), np.nan),
+        q_mvar=np.full((count, len(case.dg)), np.nan),
+        i_ka=None,
     )
+    i_ka = np.full((count, len(case.line)), np.nan)
+    for row, point in enumerate(points):
+        if not point.converged:
+            continue
+        flows.converged[row] = True
+        for quantity in SOLVED_QUANTITIES:
+            getattr(flows, quantity)[row] = getattr(point, quantity)
+        i_ka[row] = _line_currents_ka(case, point)
+    return replace(flows, i_ka=i_ka)
 
 
 def _line_currents_ka(case: Case, point: OperatingPoint) -> list[float]:

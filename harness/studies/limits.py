@@ -17,6 +17,7 @@ MARGIN = 1e-6
 ROUNDING = 1e-9
 LOWER = -1
 UPPER = 1
+WORST_OF = {LOWER: np.fmin, UPPER: np.fmax}  # these pass over a switch, whose current is NaN
 
 
 class LimitSettings(Settings):
@@ -83,7 +84,7 @@ class Limit:
         """
         values = self.values(flows)
         groups = groups or len(values)
-        worst = np.fmax if self.side == UPPER else np.fmin  # they pass over a switch, whose current is NaN
+        worst = WORST_OF[self.side]
         if len(self.bound) > 1:
             past = worst.reduce((values - self.bound).reshape(groups, -1), axis=1)
         else:
@@ -139,7 +140,9 @@ def _output_limit(case: Case, kind: UnitLimit, units_are_held: bool) -> Limit:
             bounds.append(getattr(unit, kind.column))
         else:
             bounds.append(kind.side * math.inf)
-    margin = -ROUNDING / 2 if units_are_held else MARGIN
+    margin = MARGIN
+    if units_are_held:
+        margin = -ROUNDING / 2
     return Limit(kind.name, kind.quantity, kind.unit, kind.side, _one_if_equal(bounds), case.base_mva, margin)
 
 
@@ -165,14 +168,17 @@ def _is_fixed(unit: Dg, quantity: str) -> bool:
         return True
     if unit.law != "inductive":
         return min(unit.mp_pu, unit.nq_pu) == math.inf
-    gain = unit.mp_pu if quantity == "p_mw" else unit.nq_pu
-    return gain == math.inf
+    if quantity == "p_mw":
+        return unit.mp_pu == math.inf
+    return unit.nq_pu == math.inf
 
 
 def violation(limits: tuple[Limit, ...], flows: BatchResult, candidates: int) -> np.ndarray:
     """For each candidate's group of load flows: 0 if every limit holds, and NaN if a load flow failed."""
-    excesses = [np.maximum(limit.excess(flows, candidates) + limit.margin, 0) for limit in limits]
-    return np.sum(excesses, axis=0)
+    total = np.zeros(candidates)
+    for limit in limits:
+        total += np.maximum(limit.excess(flows, candidates) + limit.margin, 0)
+    return total
 
 
 def breaches(limits: tuple[Limit, ...], flows: BatchResult) -> list[str]:

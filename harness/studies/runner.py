@@ -48,6 +48,7 @@ class Run(NamedTuple):
     outcome: Outcome
     seconds: float
     load_flow_seconds: float  # summed over the workers
+    unsolved: int = 0  # the candidates whose load flow failed
 
 
 class SearchPlan(NamedTuple):
@@ -76,7 +77,9 @@ class Runner:
             raise InputError(f"evaluations must be 1 or more, not {evaluations}")
         self.planned += evaluations * searches
 
-    def search(self, optimiser: Optimiser, task: Task, evaluations: int, seed: Seed) -> Run:
+    def search(
+        self, optimiser: Optimiser, task: Task, evaluations: int, seed: Seed, *, in_this_process: bool = False
+    ) -> Run:
         """Runs one search, and spreads each generation over the workers.
 
         A generation is cut into the same pieces whatever the workers, so the result does not depend on them.
@@ -86,25 +89,31 @@ class Runner:
             task: The design problem.
             evaluations: How many candidates the search may try.
             seed: For the optimiser's random numbers.
+            in_this_process: Leave the workers out, for a task that cannot be sent to them.
 
         Returns:
             The outcome and its times.
         """
-        score = partial(_score, pickle.dumps(task))
+        if in_this_process:
+            score_pieces = partial(map, task.score)
+        else:
+            score_pieces = partial(self.spread, partial(_score, pickle.dumps(task)))
         load_flow_seconds = []
+        unsolved = []
 
         def evaluate(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             pieces = np.array_split(x, math.ceil(len(x) / task.piece))
-            scores = list(self.spread(score, pieces))
+            scores = list(score_pieces(pieces))
             load_flow_seconds.extend(piece.load_flow_seconds for piece in scores)
             self._advance(len(x))
             objectives = np.vstack([piece.objectives for piece in scores])
             violations = np.hstack([piece.violation for piece in scores])
+            unsolved.append(int(np.isnan(violations).sum()))
             return objectives, violations
 
         start = time.perf_counter()
         outcome = optimiser(task.problem(evaluate=evaluate), evaluations, seed=seed)
-        return Run(outcome, time.perf_counter() - start, sum(load_flow_seconds))
+        return Run(outcome, time.perf_counter() - start, sum(load_flow_seconds), sum(unsolved))
 
     def searches(self, task: Task, evaluations: int, plans: Sequence[SearchPlan]) -> list[Run]:
         """Runs independent searches, each whole on one worker, and returns them in the order of ``plans``."""

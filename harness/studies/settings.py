@@ -109,7 +109,8 @@ def read_setup(study: str, kind: type[S], choices: Choices) -> Setup[S]:
         raise InputError(f"{case.name}: the studies need a balanced case, and this one is three-phase")
     defaults = data["settings"] | system.get("settings", {})
     settings = checked(kind, defaults | dict(choices.settings))
-    changed = tuple(key for key, value in settings if value != defaults[key])
+    standard = checked(kind, defaults)
+    changed = tuple(key for key, value in settings if value != getattr(standard, key))
     assumptions = (*data["assumptions"], *system.get("assumptions", ()))
     return Setup(case, settings, name, changed, assumptions)
 
@@ -148,5 +149,5 @@ def given_settings(file: Path | None, assignments: Sequence[str]) -> dict[str, A
         try:
             values[name.strip()] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            raise InputError(f"--set {assignment}: write NAME=0.5, or for a list NAME=[0.5,1]") from None
+            raise InputError(f"--set {assignment}: write NAME=0.5, NAME=true, or for a list NAME=[0.5,1]") from None
     return values

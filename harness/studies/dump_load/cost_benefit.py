@@ -31,6 +31,9 @@ LABELS = {
     "ni_cd_usd_per_day": "With Ni-Cd and gas (USD/day)",
     "ni_cd_usd_per_year": "With Ni-Cd and gas (USD/year)",
     "ni_cd_saving_usd_per_year": "Saving against Ni-Cd (USD/year)",
+    "gain_only_usd_per_day": "With the gain only, and boilers (USD/day)",
+    "gain_only_usd_per_year": "With the gain only, and boilers (USD/year)",
+    "gain_only_saving_usd_per_year": "Saving against the gain only (USD/year)",
 }
 OWN_DEMAND = "own"
 Costs = dict[str, float]  # under the keys of LABELS
@@ -61,11 +64,16 @@ class HotWater(Settings):
         return self
 
 
-def costs(water: HotWater) -> Costs:
-    """The figures of Table 7."""
+def _heat_mw(water: HotWater) -> float:
+    """Equations (64) and (65)."""
     kg_per_day = water.water_m3_per_day * water.density_kg_per_m3
     joules = kg_per_day * water.specific_heat_j_per_kg_k * (water.set_point_c - water.inlet_c)
-    heat_mw = joules / JOULES_IN_A_MWH / water.hours  # (64), (65)
+    return joules / JOULES_IN_A_MWH / water.hours
+
+
+def costs(water: HotWater) -> Costs:
+    """The figures of Table 7."""
+    heat_mw = _heat_mw(water)
     grid_mw = max(heat_mw / water.electric_efficiency - water.dump_load_mw, 0)
     gas_mw = heat_mw / water.gas_efficiency
     dump_per_hour = water.renewable_usd_per_mwh * water.dump_load_mw + water.grid_usd_per_mwh * grid_mw
@@ -86,8 +94,23 @@ def costs(water: HotWater) -> Costs:
     return found
 
 
+def gain_only_costs(water: HotWater) -> Costs:
+    """Where the droop gain alone holds the limits, nothing is dumped or stored, and the cheaper boilers heat the water.
+
+    This is not in the paper.
+    """
+    electric = water.grid_usd_per_mwh / water.electric_efficiency
+    gas = water.gas_usd_per_mwh / water.gas_efficiency
+    per_day = water.hours * _heat_mw(water) * min(electric, gas)
+    return {
+        "gain_only_usd_per_day": per_day,
+        "gain_only_usd_per_year": per_day * DAYS_IN_A_YEAR,
+        "gain_only_saving_usd_per_year": per_day * DAYS_IN_A_YEAR - costs(water)["dump_usd_per_year"],
+    }
+
+
 def cost_benefit(choices: Choices) -> StudyResult:
-    """Prices hot water from a dump load, against batteries and gas.
+    """Prices hot water from a dump load, against batteries and gas, and against boilers alone.
 
     Args:
         choices: Its ``case`` is a design from a dump-load study, and gives the size of the dump load.
@@ -100,7 +123,13 @@ def cost_benefit(choices: Choices) -> StudyResult:
     """
     data = read_toml(SETUPS / f"{NAME}.toml")
     demands = _demands(choices, data)
-    found = {name: costs(settings) for name, settings in demands.items()}
+    table_7 = {}
+    gain_only = {}
+    found = {}
+    for name, settings in demands.items():
+        table_7[name] = costs(settings)
+        gain_only[name] = gain_only_costs(settings)
+        found[name] = table_7[name] | gain_only[name]
     ok = True
     headline = _savings(found)
     printed = {}
@@ -115,8 +144,8 @@ def cost_benefit(choices: Choices) -> StudyResult:
         Section("Costs", [], tables, [_yearly_cost_figure(found)]),
         Section("Set-up and assumptions", data["assumptions"], [_settings_table(demands)]),
     ]
-    results = document(f"study {NAME}", "Cost and benefit of a dump load", ok, headline, sections, costs=found)
-    return StudyResult(results)
+    title = "Cost and benefit of a dump load"
+    return StudyResult(document(f"study {NAME}", title, ok, headline, sections, costs=table_7, gain_only=gain_only))
 
 
 def _demands(choices: Choices, data: dict[str, Any]) -> dict[str, HotWater]:
@@ -130,7 +159,9 @@ def _demands(choices: Choices, data: dict[str, Any]) -> dict[str, HotWater]:
         if "dump_load_mw" not in own:
             raise InputError("your own water_m3_per_day needs a dump load: give --case, --system or dump_load_mw")
         return {OWN_DEMAND: checked(HotWater, data["settings"] | own)}
-    names = [choices.system] if choices.system else data["system"]
+    names = list(data["system"])
+    if choices.system:
+        names = [choices.system]
     return {name: checked(HotWater, data["settings"] | system_named(name, data)["settings"] | own) for name in names}
 
 
@@ -143,12 +174,20 @@ def _dump_load_mw(source: CaseLike) -> float:
 
 
 def _savings(found: dict[str, Costs]) -> str:
-    savings = [
-        f"{figures['li_ion_saving_usd_per_year']:,.0f} USD a year against Li-ion and "
-        f"{figures['ni_cd_saving_usd_per_year']:,.0f} against Ni-Cd ({_title(name)})"
-        for name, figures in found.items()
-    ]
-    return f"The dump load saves {'; '.join(savings)}."
+    against_storage = []
+    against_gain = []
+    for name, figures in found.items():
+        against_storage.append(
+            f"{figures['li_ion_saving_usd_per_year']:,.0f} USD a year against Li-ion and "
+            f"{figures['ni_cd_saving_usd_per_year']:,.0f} against Ni-Cd ({_title(name)})"
+        )
+        saving = figures["gain_only_saving_usd_per_year"]
+        verb = "saves" if saving >= 0 else "loses"
+        against_gain.append(f"{verb} {abs(saving):,.0f} USD a year ({_title(name)})")
+    return (
+        f"The dump load saves {'; '.join(against_storage)}. But if the droop gain alone holds the limits, nothing "
+        f"need be stored, and the dump load {'; it '.join(against_gain)}."
+    )
 
 
 def _largest_gap(found: dict[str, Costs], printed: dict[str, dict[str, str]]) -> float:
@@ -160,7 +199,9 @@ def _largest_gap(found: dict[str, Costs], printed: dict[str, dict[str, str]]) ->
 
 
 def _title(name: str) -> str:
-    return "your demand" if name == OWN_DEMAND else f"{name}-bus demand"
+    if name == OWN_DEMAND:
+        return "your demand"
+    return f"{name}-bus demand"
 
 
 def _cost_table(name: str, found: Costs, printed: dict[str, str] | None) -> Table:
@@ -170,8 +211,10 @@ def _cost_table(name: str, found: Costs, printed: dict[str, str] | None) -> Tabl
     rows = []
     for key, label in LABELS.items():
         row = [label, found[key]]
-        if printed:
+        if printed and key in printed:
             row += [printed[key], 100 * (found[key] / float(printed[key]) - 1)]
+        elif printed:
+            row += [None, None]
         rows.append(row)
     return Table(f"costs-{name}", f"Hot water, {_title(name)}", columns, rows)
 
@@ -186,7 +229,7 @@ def _settings_table(demands: dict[str, HotWater]) -> Table:
 
 
 def _yearly_cost_figure(found: dict[str, Costs]) -> Figure:
-    ways = {"dump": "dump load"} | BATTERIES
+    ways = {"dump": "dump load"} | BATTERIES | {"gain_only": "nowhere: gain only"}
     series = []
     for name, figures in found.items():
         millions = [figures[f"{way}_usd_per_year"] / 1e6 for way in ways]

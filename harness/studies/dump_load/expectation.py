@@ -74,6 +74,19 @@ class ExpectationTask:
         loss = self.hourly(terms.loss_kwh).sum(axis=1)
         return np.column_stack([cost, error, step, loss])
 
+    def measures(self, solved: Solved) -> dict[str, float]:
+        """What one design is compared by."""
+        return dict(zip(OBJECTIVES, self.objectives(solved)[0].tolist(), strict=True))
+
+    def hour_and_scenario(self, state: int) -> tuple[int, int]:
+        """Both are counted from 1."""
+        hour, scenario = divmod(state, len(self.weights))
+        return hour + 1, scenario + 1
+
+    def state_name(self, state: int) -> str:
+        hour, scenario = self.hour_and_scenario(state)
+        return f"hour {hour}, scenario {scenario}"
+
     def terms(self, solved: Solved) -> Terms:
         flows = solved.steady
         return Terms(self._cost(flows), voltage_error(flows), solved.step_f, 1000 * flows.loss_mw)

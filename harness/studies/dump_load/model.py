@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -11,11 +11,14 @@ import numpy as np
 
 from ....cases.model import Case, Dg, Id, Load
 from ....cases.per_unit import Units
+from ....cases.point import OperatingPoint
 from ....solvers.batch import BatchResult, solve_batch
 from ....solvers.optimisers.problem import Problem
-from ..confirm import DesignPoint, point_of
-from ..limits import Limit, LimitSettings, limits_of, unlimited, violation
+from ..bounds import Variable
+from ..confirm import DesignPoint, batch_of, point_of
+from ..limits import Limit, limits_of, unlimited, violation
 from ..runner import Scores
+from ..search_settings import SearchSettings
 from ..settings import NonNegative, Positive
 
 DUMP_LOAD = "dump load"  # its id in a design
@@ -24,7 +27,7 @@ OBJECTIVES = ("|ΔV1| (pu)", "|Δf| (pu)", "P loss (pu)", "Q loss (pu)")  # of t
 BUS, P, Q, LOG_GAIN = range(4)
 
 
-class DumpSettings(LimitSettings):
+class DumpSettings(SearchSettings):
     """The ranges of a design, in pu."""
 
     min_gain_pu: Positive
@@ -39,7 +42,7 @@ class DumpSettings(LimitSettings):
 class Design(NamedTuple):
     """A dump load of P + jQ at a bus, and the mp of every unit."""
 
-    bus: Id
+    bus: Id | None  # None if there is no dump load
     p_pu: float
     q_pu: float
     gain_pu: float
@@ -49,6 +52,16 @@ class Design(NamedTuple):
         """The design of an entry in a paper's stored figures."""
         p_pu, q_pu, gain_pu = entry["p_q_gain"]
         return cls(entry["bus"], float(p_pu), float(q_pu), float(gain_pu))
+
+    @classmethod
+    def gain_only(cls, gain_pu: float) -> "Design":
+        """A design with no dump load."""
+        return cls(None, 0.0, 0.0, gain_pu)
+
+    @property
+    def text(self) -> str:
+        """For a headline."""
+        return f"{self.p_pu:.4f} + j{self.q_pu:.4f} pu at bus {self.bus}, gain {self.gain_pu:.3g}"
 
 
 class States(NamedTuple):
@@ -98,6 +111,8 @@ class DumpLoadModel:
     case: Case
     settings: DumpSettings
     states: States
+    has_dump_load: bool = True  # else a candidate stands for its gain alone, and its P and Q must be 0
+    solver: Callable[[Case], OperatingPoint] | None = None  # for the candidates' steady states; else the batch solver
 
     @cached_property
     def limits(self) -> tuple[Limit, ...]:
@@ -113,42 +128,74 @@ class DumpLoadModel:
 
     def design(self, x: np.ndarray) -> Design:
         """The design that one candidate stands for."""
+        gain_pu = float(self._gain(x[LOG_GAIN]))
+        if not self.has_dump_load:
+            return Design.gain_only(gain_pu)
         bus = self.case.bus[int(x[BUS])]
-        return Design(bus.id, float(x[P]), float(x[Q]), float(self._gain(x[LOG_GAIN])))
+        return Design(bus.id, float(x[P]), float(x[Q]), gain_pu)
+
+    def variables(self, design: Design) -> list[Variable]:
+        """A design's continuous variables, each with its range."""
+        settings = self.settings
+        gain = Variable("gain", design.gain_pu, settings.min_gain_pu, settings.max_gain_pu, is_logarithmic=True)
+        if design.bus is None:
+            return [gain]
+        p = Variable("P", design.p_pu, settings.min_dump_p_pu, settings.max_dump_p_pu)
+        q = Variable("Q", design.q_pu, settings.min_dump_q_pu, settings.max_dump_q_pu)
+        return [p, q, gain]
 
     def solve_candidates(self, x: np.ndarray) -> Solved:
         """The load flows of the candidates, which are the rows of ``x``, in every state."""
         gains = self._gains(self._gain(x[:, [LOG_GAIN]]))
-        return self._solve(x[:, BUS].astype(int), x[:, P], x[:, Q], gains)
+        solved = self._solve(x[:, BUS].astype(int), x[:, P], x[:, Q], gains)
+        if self.solver is None:
+            return solved
+        points = []
+        seconds = 0.0
+        for candidate in x:
+            for state in range(self.states.size):
+                case = unlimited(self.case_of(self.design(candidate), state))
+                start = time.perf_counter()
+                points.append(self.solver(case))
+                seconds += time.perf_counter() - start
+        return solved._replace(steady=batch_of(self.case, points), seconds=seconds)
 
     def solve(self, design: Design | None) -> Solved:
-        """The load flows of one design in every state. ``None`` is the case as it stands, with its own gains."""
+        """One design in every state, by the batch solver. ``None`` is the case as it stands, with its own gains."""
         if design is None:
             own_gains = Gains(self._units.mp[None], self._units.nq[None])
             return self._solve(np.zeros(1, int), np.zeros(1), np.zeros(1), own_gains)
-        position = list(self.case.vn_kv).index(design.bus)
+        position = 0
+        if design.bus is not None:
+            position = list(self.case.vn_kv).index(design.bus)
         gains = self._gains(np.array([[design.gain_pu]]))
         return self._solve(np.array([position]), np.array([design.p_pu]), np.array([design.q_pu]), gains)
 
-    def case_of(self, design: Design, state: int = 0) -> Case:
-        """The design in one state, as an ordinary case."""
-        case = self.case
+    def decisive_states(self, solved: Solved) -> list[int]:
+        """Of one design: the first state, and each that comes nearest to a limit."""
+        nearest = {limit.tightest(solved.steady).row for limit in self.limits}
+        return sorted({0, *nearest})
+
+    def case_of(self, design: Design | None, state: int = 0) -> Case:
+        """The design in one state, as an ordinary case. ``None`` keeps the case's own gains."""
         states = self.states
+        loads = _with_columns(self.case.load, p_mw=states.load_p_mw[state], q_mvar=states.load_q_mvar[state])
+        sgens = _with_columns(self.case.sgen, p_mw=states.sgen_p_mw[state], q_mvar=states.sgen_q_mvar[state])
+        case = replace(self.case, load=loads, sgen=sgens)
+        if design is None:
+            return case
+        gains = self._gains(np.array(design.gain_pu))
+        units = _with_columns(case.dg, mp_pu=gains.mp, nq_pu=gains.nq)
+        title = case.title or case.name
+        if design.bus is None:
+            return replace(case, name=f"{case.name}-gain-only", title=f"{title}, with a new gain", dg=units)
         name = DUMP_LOAD
-        for load in case.load:
+        for load in loads:
             if str(load.id).startswith(DUMP_LOAD):  # the case is itself a design, and ids must differ
                 name += "'"
         dump = Load(id=name, bus=design.bus, p_mw=design.p_pu * case.base_mva, q_mvar=design.q_pu * case.base_mva)
-        loads = _with_columns(case.load, p_mw=states.load_p_mw[state], q_mvar=states.load_q_mvar[state])
-        gains = self._gains(np.array(design.gain_pu))
-        return replace(
-            case,
-            name=f"{case.name}-design",
-            title=f"{case.title or case.name}, with a dump load",
-            load=(*loads, dump),
-            sgen=_with_columns(case.sgen, p_mw=states.sgen_p_mw[state], q_mvar=states.sgen_q_mvar[state]),
-            dg=_with_columns(case.dg, mp_pu=gains.mp, nq_pu=gains.nq),
-        )
+        loads = (*loads, dump)
+        return replace(case, name=f"{case.name}-design", title=f"{title}, with a dump load", load=loads, dg=units)
 
     def steady_point(self, label: str, case: Case, solved: Solved, state: int = 0) -> DesignPoint:
         """A design's steady state in one state, of which ``case`` is the case."""
@@ -246,6 +293,16 @@ class DumpLoadTask:
         """One design's objectives, largest voltage error and steady frequency, as in Table III."""
         f_pu = solved.steady.f_hz[0] / self.model.case.f_hz
         return [*self.objectives(solved)[0], voltage_error(solved.steady)[0], f_pu]
+
+    def measures(self, solved: Solved) -> dict[str, float]:
+        """What one design is compared by: its objectives, and the steady voltage error that none of them holds."""
+        measures = dict(zip(OBJECTIVES, self.objectives(solved)[0].tolist(), strict=True))
+        measures["MVE (pu)"] = float(voltage_error(solved.steady)[0])
+        return measures
+
+    def state_name(self, state: int) -> str:
+        """This problem has only one state."""
+        return "steady state"
 
 
 def voltage_error(flows: BatchResult) -> np.ndarray:

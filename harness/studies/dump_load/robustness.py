@@ -62,10 +62,12 @@ def _try_design(design: Design, settings: DumpSettings, scenarios: Scenarios) ->
     model = DumpLoadModel(scenarios.case, settings, scenarios.states())
     solved = model.solve(design)
     flows = solved.steady
-    broken = {limit.name: limit.is_broken(flows) & flows.converged for limit in model.limits}
-    broken[UNSOLVED] = ~flows.converged
-    by_hour = {name: rows.reshape(-1, len(scenarios)) for name, rows in broken.items()}
-    return Robustness(by_hour, solved.seconds)
+    hours_by_scenarios = (-1, len(scenarios))
+    broken = {}
+    for limit in model.limits:
+        broken[limit.name] = (limit.is_broken(flows) & flows.converged).reshape(hours_by_scenarios)
+    broken[UNSOLVED] = ~flows.converged.reshape(hours_by_scenarios)
+    return Robustness(broken, solved.seconds)
 
 
 def wilson_interval(count: int, trials: int) -> tuple[float, float]:
@@ -76,23 +78,33 @@ def wilson_interval(count: int, trials: int) -> tuple[float, float]:
     return max(centre - half_width, 0) / scale, min((centre + half_width) / scale, 1)
 
 
-def robustness_section(found: Robustness) -> Section:
-    """The report's table of the limits that are broken, and in which hours."""
+def robustness_section(found: Robustness, gain_only: Robustness | None = None) -> Section:
+    """The report's tables of the limits that the design and the gain alone break, and in which hours."""
     hours, trials = found.any_limit.shape
-    rows = []
-    for name, broken in {"any limit": found.any_limit, **found.broken}.items():
-        count = int(broken.any(axis=0).sum())
-        low, high = wilson_interval(count, trials)
-        rows.append((name, count, 100 * count / trials, 100 * low, 100 * high, 100 * broken.mean()))
-    columns = ["Limit", "Scenarios", "Scenarios (%)", "95 % from", "95 % to", "Scenario-hours (%)"]
-    table = Table("robustness", f"Limits broken in all {trials:,} scenarios", columns, rows)
+    tables = [_table("robustness", f"Limits broken in all {trials:,} scenarios", found)]
+    designs = {"ours": found}
+    if gain_only:
+        tables.append(_table("robustness-gain-only", "Limits broken with the gain alone", gain_only))
+        designs["gain only"] = gain_only
     text = (
         "The search sees only the most probable scenarios, whose loads lie nearest the mean. This trial goes beyond "
         "the paper. Its load flows are the batch solver's, and are not confirmed one by one."
     )
     figures = []
-    if found.count:
+    if any(design.count for design in designs.values()):
         hour_names = [str(hour + 1) for hour in range(hours)]
-        bars = Series("any limit", hour_names, 100 * found.any_limit.mean(axis=1), "bars")
-        figures.append(Figure("robustness", "Scenarios that break a limit", "Hour", "Scenarios (%)", [bars]))
-    return Section("The design in every scenario", [text], [table], figures)
+        bars = []
+        for label, design in designs.items():
+            bars.append(Series(label, hour_names, 100 * design.any_limit.mean(axis=1), "bars"))
+        figures.append(Figure("robustness", "Scenarios that break a limit", "Hour", "Scenarios (%)", bars))
+    return Section("The design in every scenario", [text], tables, figures)
+
+
+def _table(name: str, title: str, found: Robustness) -> Table:
+    rows = []
+    for limit, broken in {"any limit": found.any_limit, **found.broken}.items():
+        count = int(broken.any(axis=0).sum())
+        low, high = wilson_interval(count, found.trials)
+        rows.append((limit, count, 100 * count / found.trials, 100 * low, 100 * high, 100 * broken.mean()))
+    columns = ["Limit", "Scenarios", "Scenarios (%)", "95 % from", "95 % to", "Scenario-hours (%)"]
+    return Table(name, title, columns, rows)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Annotated, NamedTuple, Self
@@ -12,12 +13,16 @@ from pydantic import Field, model_validator
 from ....cases.model import Case
 from ....solvers.batch import BatchResult, solve_batch
 from ....solvers.optimisers.problem import Problem
-from ..limits import Limit, LimitSettings, limits_of, violation
+from ..bounds import Variable
+from ..limits import Limit, limits_of, violation
 from ..runner import Scores
+from ..search_settings import SearchSettings
 from ..settings import Positive
 
+GAINS = ("mp", "nq")  # in the order of a candidate's columns
 
-class SitingSettings(LimitSettings):
+
+class SitingSettings(SearchSettings):
     """The ranges of the units' settings, and the load levels as shares of the case's load."""
 
     min_v0_pu: Positive
@@ -27,6 +32,7 @@ class SitingSettings(LimitSettings):
     min_nq_pu: Positive
     max_nq_pu: Positive
     load_levels: Annotated[list[Positive], Field(min_length=1, max_length=48)]
+    f1_tolerance: Annotated[float, Field(ge=0, le=1)]  # a loss within this share of the least counts as equal to it
 
     @model_validator(mode="after")
     def _levels_differ(self) -> Self:
@@ -38,6 +44,24 @@ class SitingSettings(LimitSettings):
 def percent(level: float) -> str:
     """A load level as it stands in labels and file names."""
     return f"{100 * level:g}"
+
+
+def voltage_deviation(vm_pu: np.ndarray) -> float:
+    """One load level's part of F3, equation (4)."""
+    return float(abs(1 - vm_pu).sum())
+
+
+def unit_variables(design: Case, settings: SitingSettings, moves_voltages: bool, level: str) -> list[Variable]:
+    """The continuous variables of the design at one load level, each with its range."""
+    variables = []
+    for unit in design.dg:
+        place = f"of dg {unit.id} at {level}"
+        mp = Variable("mp", unit.mp_pu, settings.min_mp_pu, settings.max_mp_pu, is_logarithmic=True, place=place)
+        nq = Variable("nq", unit.nq_pu, settings.min_nq_pu, settings.max_nq_pu, is_logarithmic=True, place=place)
+        variables += [mp, nq]
+        if moves_voltages:
+            variables.append(Variable("V0", unit.v0_pu, settings.min_v0_pu, settings.max_v0_pu, place=place))
+    return variables
 
 
 class UnitSettings(NamedTuple):
@@ -111,6 +135,17 @@ class PlacementTask:
             for k, unit in enumerate(self.case.dg)
         ]
         return replace(self.case, dg=tuple(units))
+
+    def columns_of(self, gains: Sequence[str]) -> np.ndarray:
+        """The columns of a candidate that hold these of the ``GAINS``."""
+        kinds = np.repeat(GAINS, len(self.case.dg))
+        return np.flatnonzero(np.isin(kinds, gains))
+
+    def with_gains_up_to(self, x: np.ndarray, gains: Sequence[str]) -> "PlacementTask":
+        """The task with the range of each of these ``GAINS`` ending at its largest value in one candidate."""
+        chosen = self._unit_settings(x[None])
+        ceilings = {f"max_{gain}_pu": float(getattr(chosen, f"{gain}_pu").max()) for gain in gains}
+        return replace(self, settings=self.settings.model_copy(update=ceilings))
 
     def _unit_settings(self, x: np.ndarray) -> UnitSettings:
         settings = self.settings

@@ -81,5 +81,5 @@ def test_the_whole_study(tmp_path):
     _, priced = study("cost-benefit", *options, "--out", tmp_path / "costs")
     storage = 8 * 658.61 * results["design"]["p_pu"] * OWN.base_mva
     assert priced["costs"]["69"]["li_ion_storage_usd_per_day"] == pytest.approx(storage)
-    with pytest.raises(InputError, match="choose another --out"):
+    with pytest.raises(InputError, match="the report would replace or remove it"):
         study("cost-benefit", *options, "--out", tmp_path / "out")
