@@ -112,8 +112,12 @@ def failing_cells(run: RunResults) -> list[Cell]:
 
 
 def findings(result: JudgementRecord) -> list[str]:
-    """What a result says first: what was checked, if that is not everything, and the diagnosis of a failure."""
-    lines = [result.get("checked", ""), *diagnosis(result["causes"], result["advice"])]
+    """What a result says first: how far a thin or rounded one was checked, and the diagnosis of a failure."""
+    lines = [result.get("checked", "")]
+    not_ruled_out = result.get("not_ruled_out", [])
+    if not_ruled_out:
+        lines.append(f"These numbers cannot rule out: {', '.join(not_ruled_out)}.")
+    lines += diagnosis(result["causes"], result["advice"])
     return [clean(line) for line in lines if line]
 
 
@@ -122,9 +126,6 @@ def remarks(result: JudgementRecord) -> list[str]:
     lines = list(result["notes"])
     if result["not_checked"]:
         lines.append(f"Not checked: {'; '.join(result['not_checked'])}.")
-    not_ruled_out = result.get("not_ruled_out", [])
-    if not_ruled_out:
-        lines.append(f"These numbers cannot rule out: {', '.join(not_ruled_out)}.")
     return [clean(line) for line in lines]
 
 
