@@ -9,7 +9,7 @@ from ...cases.point import OperatingPoint
 from ...references.cache import cached_reference, keep_reference
 from ...references.derived import Reference, reference, stored_reference
 from ..certificate.residuals import certify, is_certifiable
-from ..comparison.compare import worst_share
+from ..comparison.compare import align, worst_share
 from ..comparison.rows import DEFAULT, Limits, Tolerances
 
 # A reference's own error must leave most of the tolerance to the result that is judged by it.
@@ -69,9 +69,13 @@ def certified_reference(case: Case, tolerances: Tolerances = DEFAULT, live: bool
 
 
 def _certified(case: Case, found: Reference, tolerances: Tolerances) -> CertifiedReference:
-    if not found.point.converged or not is_certifiable(found.point):
-        return CertifiedReference(found, f"{found.tool} finds no solution")
-    share = worst_share(certify(case, found.point, _limits_for_a_reference(case, tolerances)))
+    unsolved = CertifiedReference(found, f"{found.tool} finds no solution")
+    if not found.point.converged:
+        return unsolved
+    point = align(case, found.point).point  # where nothing earths the network, a phase may rightly be at 0 V
+    if not is_certifiable(point):
+        return unsolved
+    share = worst_share(certify(case, point, _limits_for_a_reference(case, tolerances)))
     problem = ""
     if share > 1:
         problem = f"the {found.tool} result is not accurate enough to judge by these tolerances"
