@@ -26,6 +26,7 @@ from . import (
     study,
 )
 from .exit_status import ending_of
+from .memory_limit import start_within_limit
 
 app = typer.Typer(
     help="Checks load-flow solvers of islanded, droop-controlled microgrids.\n\n"
@@ -70,7 +71,8 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Typer takes the options of the whole program from here."""
+    """Typer takes the options of the whole program from here, and calls it before any command."""
+    start_within_limit()
 
 
 def main() -> None:

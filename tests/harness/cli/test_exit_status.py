@@ -92,3 +92,16 @@ def test_output_to_a_full_disk():
     with Path("/dev/full").open("w") as full:
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
     assert (done.returncode, done.stderr) == (3, "error: No space left on device\n")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
+@pytest.mark.parametrize(
+    ("kilobytes", "statuses"), [(200_000, {3}), (300_000, {3}), (320_000, {0, 3}), (4_000_000, {0})]
+)
+def test_under_a_limit_on_memory_openblas_neither_hangs_nor_sets_the_status(kilobytes, statuses):
+    limited = ["sh", "-c", f'ulimit -v {kilobytes}; exec "$@"', "sh"]
+    command = [*limited, sys.executable, "-m", "droopcheck.harness", "solve", "six-bus"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=120)
+    assert done.returncode in statuses
+    assert done.returncode == 0 or done.stderr.startswith("error: out of memory")
