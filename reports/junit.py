@@ -66,8 +66,11 @@ def _add_cell(suite: Element, name: str, cell: Cell, change: Change | None) -> N
     elif cell["verdict"] != "pass":
         why = cell["reason"] or cell["message"]
         SubElement(test, "skipped", message=clean(f"{cell['verdict']}: {why}"))
+    printed = verdicts.limits_of_a_pass(cell)
     if cell["output"]:
-        SubElement(test, "system-out").text = clean(cell["output"])
+        printed.append(clean(cell["output"]))
+    if printed:
+        SubElement(test, "system-out").text = "\n".join(printed)
 
 
 def _add_failure(test: Element, cell: Cell, change: Change | None) -> None:

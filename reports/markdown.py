@@ -64,7 +64,10 @@ def _section(section: SectionRecord, shows_bare_text: bool) -> list[str]:
 
 
 def _run(run: RunResults) -> list[str]:
-    blocks = [_verdict_counts(run), f"Tolerances: {verdicts.tolerances_line(run)}."]
+    blocks = []
+    for cell in run["cells"]:
+        blocks += map(escape, verdicts.limits_of_a_pass(cell))
+    blocks += [_verdict_counts(run), f"Tolerances: {verdicts.tolerances_line(run)}."]
     if run["changes"]:
         changes = [verdicts.change_texts(change) for change in run["changes"]]
         blocks.append("### Against the baseline")

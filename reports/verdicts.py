@@ -129,6 +129,13 @@ def remarks(result: JudgementRecord) -> list[str]:
     return [clean(line) for line in lines]
 
 
+def limits_of_a_pass(result: JudgementRecord) -> list[str]:
+    """All that the pass of a thin or rounded result must say beside its verdict. Nothing, for any other result."""
+    if result["verdict"] != "pass" or not result.get("checked"):
+        return []
+    return findings(result) + remarks(result)
+
+
 def equation_values(equation: BrokenEquation) -> list[str | float]:
     """A broken equation, in the order of ``EQUATION_COLUMNS``."""
     residual = equation["residual"]
