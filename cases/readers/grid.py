@@ -24,6 +24,8 @@ _WITHIN_A_CELL = re.compile(
     r"(?<=[^\W\d]|\|) [(\[][^\W\d][\w./, -]{0,15}[)\]]|(?<=\d) [+-] (?=[ij]?[\d.]+(e[+-]?\d+)?[ij]|[ij]\d)| ?∠ ?"
 )
 
+_CODE_FENCE = re.compile(r"```\w*")  # around a table that was copied from Markdown
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -151,7 +153,7 @@ def _delimiter_for_width(head: str, width: int) -> str:
     """The delimiter that splits the last of these rows into ``width`` cells; failing that, into the most numbers."""
 
     def fit(delimiter: str) -> tuple[bool, int]:
-        rows = list(_split(head, delimiter, strict=False))[-1:]
+        rows = [row for row in _split(head, delimiter, strict=False) if any(row.cells)][-1:]
         if not rows or any(cell.endswith((",", ";")) for cell in rows[0].cells):
             return False, 0
         return _filled_width(rows[0]) == width, count_numbers(rows[0].cells)
@@ -167,6 +169,8 @@ def _split(text: str, delimiter: str, strict: bool) -> Iterator[GridRow]:
         text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
     for cells in reader:
+        if len(cells) == 1 and _CODE_FENCE.fullmatch(cells[0]):
+            continue
         yield GridRow(reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells])
 
 

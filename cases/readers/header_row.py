@@ -76,6 +76,8 @@ def _is_unit(cell: str) -> bool:
 
 
 def _is_row_of_units(cells: list[str]) -> bool:
+    if any(cells) and all(cell in ("", "-", "[-]", "(-)") for cell in cells):  # no column has a unit
+        return True
     return any(map(_is_unit, cells)) and all(_is_unit(cell) or column_key(cell) in _NO_UNIT for cell in cells)
 
 

@@ -9,7 +9,8 @@ FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
 
 _DASHES = dict.fromkeys("−–‐‑‒﹣－", "-")
 _INVISIBLE = dict.fromkeys("\u200b\u200e\u200f\ufeff", None)
-_TO_ASCII = str.maketrans(_DASHES | _INVISIBLE)
+_FULL_WIDTH = dict(zip("０１２３４５６７８９．", "0123456789.", strict=True))  # as Chinese and Japanese keyboards type
+_TO_ASCII = str.maketrans(_DASHES | _INVISIBLE | _FULL_WIDTH)
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,4})?|[+-]?(inf|infinity|nan)", re.I | re.A)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d{1,4})?", re.A)
 _DECIMAL_OR_THOUSAND = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}", re.A)  # 1,234 or 1.234

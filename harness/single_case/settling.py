@@ -20,6 +20,7 @@ from ..comparison.rows import UNITS, Limits
 
 STRETCHES = (0.5, 0.25, 0.1)  # the last shares of the run that are tried, longest first
 FEWEST_SAMPLES = 5  # in a stretch, if the run has twice as many
+MOST_CREST_FACTOR = 2  # the peak of a ripple is allowed for up to this many times its RMS; a sine's is 1.41
 NEARLY_AS_STEADY = 1.5  # a longer stretch has the better mean, so it may move this much more than a shorter one
 GROWTH_BLOCKS = (1 / 6, 1 / 3)  # growth is looked for over three blocks, each of this share of the run
 LEAST_GROWTH = 1.2  # from the first block to the third
@@ -38,6 +39,7 @@ class Stretch:
     mean: float
     ripple: float = 0.0
     drift: float = 0.0
+    ripple_rms: float = 0.0
     fault: str = ""  # why it has not settled
 
     @property
@@ -47,6 +49,11 @@ class Stretch:
     @property
     def spread(self) -> float:
         return self.ripple + self.drift
+
+    @property
+    def allowance(self) -> float:
+        """How far its mean may be off. A lone spike is no reason to forgive much."""
+        return min(self.ripple, MOST_CREST_FACTOR * self.ripple_rms) + self.drift
 
     @property
     def name(self) -> str:
@@ -170,6 +177,9 @@ def _stretch(channel: Channel, from_s: float, duration: float, digit: float) -> 
     count = len(channel.time_s)
     fewest = max(2, min(FEWEST_SAMPLES, math.ceil(count / 2)))
     first = max(0, min(int(np.searchsorted(channel.time_s, from_s)), count - fewest))
+    end_s = channel.time_s[-1]
+    while first and end_s - channel.time_s[first] < (end_s - from_s) / 2:  # a burst of samples shows no stretch of time
+        first -= 1
     time_s = channel.time_s[first:]
     values = channel.values[first:]
     if time_s[0] == time_s[-1]:
@@ -177,7 +187,8 @@ def _stretch(channel: Channel, from_s: float, duration: float, digit: float) -> 
     mean, slope, off_line = _fit_line(time_s, values)
     if np.ptp(values) <= 1.01 * digit:  # only its last digit flickers
         return Stretch(channel, time_s[0], mean)
-    return Stretch(channel, time_s[0], mean, ripple=float(abs(off_line).max()), drift=abs(slope) * duration)
+    ripple = float(abs(off_line).max())
+    return Stretch(channel, time_s[0], mean, ripple, drift=abs(slope) * duration, ripple_rms=float(off_line.std()))
 
 
 def _fit_line(time_s: np.ndarray, values: np.ndarray) -> tuple[float, float, np.ndarray]:
@@ -247,7 +258,7 @@ def _means(stretches: list[Stretch], limits: Limits, caps: Limits) -> tuple[list
         digit = min(_last_digit(stretch.channel, caps[quantity]) for stretch in group)
         for other in group:
             apart = abs(other.mean - steadiest.mean)
-            allowed = max(limits[quantity], steadiest.spread + other.spread + 1.01 * digit)
+            allowed = max(limits[quantity], steadiest.allowance + other.allowance + 1.01 * digit)
             if other is not steadiest and not apart <= allowed:
                 fault = f"its channels of {quantity} differ by {apart:.2g} {UNITS[quantity]}"
         numbers.append(_number(steadiest))
@@ -263,7 +274,7 @@ def _last_digit(channel: Channel, cap: float) -> float:
 
 def _number(stretch: Stretch) -> Number:
     sample = stretch.channel.sample
-    return replace(sample, printed=sample.printed._replace(value=stretch.mean), spread=stretch.spread)
+    return replace(sample, printed=sample.printed._replace(value=stretch.mean), spread=stretch.allowance)
 
 
 def _summary(stretches: list[Stretch], end_s: float) -> str:

@@ -70,8 +70,11 @@ def part_of(array: np.ndarray, subscripts: list[str], place: str) -> np.ndarray:
         if subscript == ":":
             index.append(slice(None))
             continue
-        position = size if subscript == "end" else int(subscript)
-        if not 1 <= position <= size:
+        ends = [size if end == "end" else int(end) for end in subscript.split(":")]
+        if not 1 <= ends[0] <= ends[-1] <= size:
             raise InputError(f"{place}: there is no row or column {subscript}; they count from 1 to {size}")
-        index.append(position - 1)
+        if len(ends) == 1:
+            index.append(ends[0] - 1)
+        else:
+            index.append(slice(ends[0] - 1, ends[1]))
     return np.asarray(array[tuple(index)])

@@ -16,7 +16,7 @@ _TABULAR = re.compile(r"\\(?P<edge>begin|end)\{(?P<name>tabular[*xy]?|longtable|
 _GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"  # a {group}, with groups inside it one deep
 _RULES = re.compile(
     rf"\\(hline|hdashline|toprule|midrule|bottomrule|addlinespace|end(first)?head|end(last)?foot)\b(\[[^\]]*\])?"
-    rf"|\\(cline|cmidrule|rowcolor|cellcolor|noalign|label|caption|vspace|hspace|[hv]?phantom|cite|tnote|footnote)"
+    rf"|\\(cline|cmidrule|rowcolor|cellcolor|textcolor|color|noalign|label|caption|vspace|hspace|[hv]?phantom|cite|tnote|footnote)"
     rf"(\([^)]*\))?(\[[^\]]*\])?{_GROUP}"
 )
 _ROW_END = re.compile(r"(?:\\\\\*?|\\tabularnewline)(?:\[[^\]]*\])?")
@@ -35,6 +35,7 @@ _SYMBOLS = {
     "omega": " ω ",
     "Delta": " Δ ",
     "pm": "±",
+    "approx": "≈",
     "textminus": "-",
     "kilo": "k",
     "mega": "M",

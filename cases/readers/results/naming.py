@@ -1,7 +1,7 @@
 """What each column, key or variable of a result holds: by its own name, or because the user says so."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum
 from fnmatch import fnmatchcase
@@ -95,7 +95,7 @@ class Naming:
             if name in self.ignored:
                 raise InputError(f"'{name}' is given to both --map and --ignore")
 
-    def role(self, name: str, aliases: Sequence[str] = (), siblings: Iterable[str] = ()) -> Role | None:
+    def role(self, name: str, aliases: Sequence[str] = (), siblings: Collection[str] = ()) -> Role | None:
         """What a name holds, or None if that is not known.
 
         Args:
@@ -131,10 +131,12 @@ class Naming:
                 found = True
         return found
 
-    def header_of(self, name: str, siblings: Iterable[str] = ()) -> Role | None:
+    def header_of(self, name: str, siblings: Collection[str] = ()) -> Role | None:
         """What a name means by itself, in this case."""
         key = column_key(name)
         role = own_role(key)
+        if role is None and _has_an_index(key, siblings):
+            role = read_header(key.replace("_i_", "_"))
         if _has_other_phases(key, siblings) and self.case.phases == 3:
             role = read_header(key, b_is_a_phase=True)
         if isinstance(role, Header) and not role.element and not (role.phase and self.case.phases == 1):
@@ -224,7 +226,12 @@ def _filled_in(quantity: str, given: str, name: str) -> str:
     return quantity.replace("*", found[1]) if found else ""
 
 
-def _has_other_phases(key: str, siblings: Iterable[str]) -> bool:
+def _has_an_index(key: str, siblings: Collection[str]) -> bool:
+    """Whether the i in a table's v_i_pu stands for any bus, as in a paper. Beside v_r_pu it is the imaginary part."""
+    return "_i_" in key and key in siblings and key.replace("_i_", "_r_") not in siblings
+
+
+def _has_other_phases(key: str, siblings: Collection[str]) -> bool:
     """Whether the b of a key such as v_b1_pu has an a or a c in its place in another column."""
     others = {re.sub(r"b(?=\d)", phase, key, count=1) for phase in "ac"} - {key}
     return not others.isdisjoint(siblings)

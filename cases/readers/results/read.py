@@ -21,7 +21,7 @@ from .layouts import Section, is_known_by, sections
 from .markup import read_markup
 from .naming import Naming
 from .pscad import information_file, read_pscad
-from .statements import read_statements
+from .statements import read_prose
 from .table import read_section
 from .unread import refuse_doubtful, unread_cells
 from .variables import VariableReader
@@ -109,6 +109,9 @@ def _was_saved_by_octave(path: Path) -> bool:
 
 
 def _read_json(data: Any, place: object, collector: Collector) -> None:
+    if isinstance(data, list) and _is_rows(data):  # one table, as pandas writes its records
+        data = flattened({"": _as_variable(data)})
+        data = {key.removeprefix("."): column for key, column in data.items()}
     if isinstance(data, Mapping):
         data = _with_tables_renamed(data, collector.naming)
     ending = {key: data[key] for key in _ENDING_KEYS if key in data} if isinstance(data, Mapping) else data
@@ -202,7 +205,7 @@ def _grids(path: Path, collector: Collector) -> dict[str, Grid]:
     text = files.read_text(path, notes)
     markup = read_markup(text, path)
     if markup:
-        read_statements(markup.prose, "the text", collector)
+        read_prose(markup.prose, collector)
         return markup.grids
     grid = text_grid(text, path, is_known, _IN_ANY_LOCALE)
     if _maps_by_number(naming) and not sections(grid, naming):

@@ -14,11 +14,12 @@ from .phasors import read_phasor
 from .unread import quantities_named, unread_cells
 
 _STATEMENT = re.compile(
-    r"(?P<name>[^\W\d][\w ]{0,30}?(?: ?[(\[][\w./ ]{1,10}[)\]])?) ?(?:[=:]| is | of ) ?"
+    r"(?P<name>[^\W\d][\w ]{0,30}?(?: ?[(\[][\w./ ]{1,10}[)\]])?) ?(?:[=:≈]| is | of ) ?\[?"
     r"(?P<number>[+−-]?\d[\d.,]{0,30}(?<![.,])(?:[eE][+-]?\d{1,3})?|nan\b)"
     r" ?(?P<unit>(?:hz|rad/s|p\.?u\.?|[km]?w|[km]?var)(?!\w))?",
     re.I,
 )
+_IN_THE_TEXT = "in the text"
 _FREQUENCY = re.compile(r"(?<![\d.,])\d{1,3}([.,]\d{1,20})? ?(hz|rad/s)\b", re.I)  # as in "it settles at 49.7 Hz"
 
 
@@ -57,13 +58,27 @@ def read_statements(text: str, source: str, collector: Collector, is_a_result: b
         name = _last_words(found["name"], collector)
         if found["unit"]:
             name = f"{name} ({found['unit']})"
-        if quantities_named(name) or collector.naming.mapped_role(name):
+        is_a_set_point = re.search(r"(?<!\d)0\b", name) and "0" not in collector.vn_kv  # f_0, P0
+        if (quantities_named(name) and not is_a_set_point) or collector.naming.mapped_role(name):
             _read(name, found["number"], source, collector, "," if "," in found["number"] else ".", is_a_result)
     for found in _FREQUENCY.finditer(_STATEMENT.sub(_unless_named, text)):
         unread = unread_cells("text", found[0], [found[0]])
         nominals = (collector.case.f_hz, math.tau * collector.case.f_hz)
         if not any(abs(unread.last - nominal) < 0.5 and unread.last % 1 == 0 for nominal in nominals):
             collector.contents.unread.append(replace(unread, is_passed_over=collector.naming.is_passed_over(found[0])))
+
+
+def read_prose(text: str, collector: Collector) -> None:
+    """Read the text around a document's tables. Lines of numbers there may be a table in a form that is not read."""
+    read_statements(text, "the text", collector)
+    numbers = []
+    for line in text.split("\n"):
+        cells = re.sub(r"<[^<>]{0,40}>|[|&,;]", " ", line).split()
+        if "." in line and 2 * count_numbers(cells) > len(cells):
+            numbers += cells
+    if numbers:
+        unread = unread_cells("table", _IN_THE_TEXT, numbers)
+        collector.contents.unread.append(replace(unread, is_passed_over=collector.naming.is_passed_over(_IN_THE_TEXT)))
 
 
 def _unless_named(statement: re.Match[str]) -> str:

@@ -1,26 +1,28 @@
 """The numbers in a table of results: a simulator's export, or a table typed from a paper."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from ...point import BY_BUS
-from ..header_row import GridRow, count_numbers
+from ..header_row import GridRow, column_key, count_numbers
 from ..table import Table, TableRow, table_under
 from .collector import Collector
 from .columns import Block, Column, find_blocks, find_columns
 from .contents import Location, Printed
-from .headers import Header
+from .headers import Header, words_in
 from .layouts import ROW_LABELS, Section
 from .naming import Label
 from .phasors import Phasor, is_complex, read_phasor
 from .statements import read_rows_above, read_statements
 from .time_series import Samples, add_samples, read_times
-from .unread import unread_cells
+from .unread import leading_number, unread_cells
 
 TOTALS = ("total", "totals", "sum")
 BLANKS = {"-", "–", "—", "−", "--", "---"}
+_WITH_UNIT = re.compile(r"(?P<number>.{0,40}\d) ?(?P<unit>[°º]|[A-Za-z][A-Za-z./]{0,7})")  # it may repeat the header's
 
 
 class _Cell(NamedTuple):
@@ -107,6 +109,10 @@ def _read_status(block: Block, collector: Collector) -> None:
 
 def _last_iteration(block: Block, collector: Collector) -> Block:
     rows = block.table.rows
+    counts = [leading_number(block.label(row, Label.ITERATION)) or 0 for row in rows]
+    if counts and counts[-1] < max(counts):
+        fault = "its last row is not of its highest iteration; keep one run, in order"
+        collector.problems.append(f"{block.table.place}: {fault}")
     last = [row for row in rows if block.label(row, Label.ITERATION) == block.label(rows[-1], Label.ITERATION)]
     if len(last) < len(rows):
         collector.note(f"{block.table.place}: its last iteration is taken as the result.")
@@ -128,8 +134,9 @@ def _read_rows(block: Block, collector: Collector) -> None:
 
 def _phasor(cell: _Cell, table: Table, is_complex: bool) -> Phasor:
     text = cell.text
-    if cell.header.unit == "degree" and text.endswith(("°", "º")):
-        text = text[:-1].rstrip()
+    with_unit = _WITH_UNIT.fullmatch(text)
+    if with_unit and words_in(column_key(with_unit["unit"].replace("º", "°"))) == [cell.header.unit]:
+        text = with_unit["number"]
     phasor = read_phasor(text, table.decimal_mark)
     if is_complex and cell.header.quantity == "vm_pu" and phasor.angle is None:  # the reference bus, as a real number
         return Phasor(phasor.magnitude, Printed(0.0, phasor.magnitude.digits * 0))

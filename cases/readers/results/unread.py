@@ -48,13 +48,17 @@ _STATE_VECTORS = (["x"], ["y"], ["z"])
 _FOREIGN_UNIT = re.compile(r"k?a|amps?|ohms?|ms|sec|seconds|[km]?var|[km]w|hz|degree|rad|rad/s")
 
 
+def leading_number(cell: str) -> float | None:
+    """The number that a cell starts with, if any."""
+    found = _NUMBER.match(cell)
+    if not found:
+        return None
+    return float(found["number"].replace("−", "-").replace(",", "."))
+
+
 def unread_cells(kind: str, name: str, cells: Sequence[str]) -> Unread:
     """Describe the cells of something that is not read. Text that starts like a number counts as one."""
-    numbers = []
-    for cell in cells:
-        found = _NUMBER.match(cell)
-        if found:
-            numbers.append(float(found["number"].replace("−", "-").replace(",", ".")))
+    numbers = [number for number in map(leading_number, cells) if number is not None]
     if not numbers:
         return Unread(kind, name)
     return Unread(
@@ -124,7 +128,7 @@ def _gathered(unread: Sequence[Unread], case: Case) -> list[Unread]:
         if item.is_passed_over or not item.shape:
             continue
         earlier = by_name.get(str(item))
-        if earlier and item.kind == "row":
+        if earlier and item.kind in ("row", "text"):
             item = replace(item, shape=(earlier.shape[0] + item.shape[0],), nonzero=earlier.nonzero + item.nonzero)
         by_name[str(item)] = item
     stems = Counter(re.sub(r"\d+", "0", name) for name in by_name)

@@ -18,7 +18,8 @@ from .naming import Label, Role
 from .phasors import stored_phasor
 from .unread import unread_cells
 
-_SUBSCRIPTED = re.compile(r"(?P<name>[\w.]+)\((?P<subscripts>(:|end|\d{1,9})(, ?(:|end|\d{1,9}))?)\)")
+_SUBSCRIPT = r"(:|(end|\d{1,9})(:(end|\d{1,9}))?)"
+_SUBSCRIPTED = re.compile(rf"(?P<name>[\w.]+)\((?P<subscripts>{_SUBSCRIPT}(, ?{_SUBSCRIPT})?)\)")
 UNIT_TABLES = ("dg", "gen")
 
 
@@ -335,11 +336,21 @@ class VariableReader:
             unread = Unread(self.kind, variable.name)
         is_in_part_mapped = any(name.startswith(f"{variable.name}(") for name in self.collector.naming.mapping.values())
         is_label = isinstance(variable.role, Label) and len(unread.shape) < 2 and variable.role is not Label.VALUE
-        is_passed_over = is_in_part_mapped or variable.role is Label.SKIPPED or (is_label and are_whole(array))
+        is_passed_over = (
+            is_in_part_mapped or variable.role is Label.SKIPPED or (is_label and _could_be_ids(variable, array))
+        )
         is_passed_over = is_passed_over or self.collector.naming.is_passed_over(variable.name)
         is_named_for_a_bus = self.collector.bus_named(variable.name) in self.collector.vn_kv
         is_in_rows = variable.struct in ("bus", "dg") or is_named_for_a_bus or isinstance(variable.value, _Keyed)
         return replace(unread, is_passed_over=is_passed_over, is_of_an_element=is_in_rows)
+
+
+def _could_be_ids(variable: _Variable, array: np.ndarray | None) -> bool:
+    """Whole numbers; and, as a list of buses or units by itself, with none of them twice."""
+    is_a_list = not variable.struct and variable.role in (Label.BUS, Label.DG, Label.ID)
+    if array is not None and is_a_list and len(np.unique(array)) < array.size:
+        return False
+    return are_whole(array)
 
 
 def _gives(variable: _Variable) -> str:

@@ -22,7 +22,7 @@ BUSES = [
 
 
 @pytest.fixture
-def checked(tmp_path):
+def checked(tmp_path, no_diagnosis):
     def run(header, rows, case=CASE, encoding="utf-8", **options):
         path = tmp_path / "result.csv"
         path.write_text("\n".join([header, *rows]) + "\n", encoding=encoding)
@@ -233,6 +233,7 @@ def test_a_diverged_result_that_pandas_saved_does_not_pass(checked):
     assert "voltage magnitudes" in checked(header, rows, partial=True).not_checked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("row", "quantity"), [("Frequency (Hz),60.0", "f_hz"), ("Loss (kW),0", "loss_mw")])
 def test_the_value_of_a_flat_start_is_not_taken_as_rounded(checked, row, quantity):
     case = load_case("six-bus").scaled(0.25)  # so light a load that both are within a digit of the truth
@@ -240,7 +241,7 @@ def test_the_value_of_a_flat_start_is_not_taken_as_rounded(checked, row, quantit
     assert checked("bus,vm_pu", rows, case, rounded=True)
     result = checked("bus,vm_pu", rows, case)
     assert [row.quantity for row in result.offending] == [quantity]
-    assert "flat start" in result.notes[0] and "--rounded" not in result.advice[0]
+    assert "flat start" in result.notes[0] and not any("--rounded" in line for line in result.advice)
 
 
 def test_the_noise_of_floating_point_is_no_printed_digit(checked):
@@ -248,6 +249,7 @@ def test_the_noise_of_floating_point_is_no_printed_digit(checked):
     assert checked("bus,vm_pu", rows)
 
 
+@pytest.mark.slow
 def test_a_partial_result_meets_what_it_can_of_a_table():
     magnitudes = {"bus": [{"id": bus, "vm_pu": vm} for bus, vm, _ in BUSES]}
     result = check(CASE, magnitudes, tables=["kumar-2022-table-3"])

@@ -166,3 +166,33 @@ def test_b_is_a_bus_unless_the_other_phases_stand_beside_it(tmp_path):
     assert check(case, write(tmp_path / "r.csv", ",".join(names), values))
     names = [f"Vrms_B{bus} (pu)" for bus in BUSES]
     assert check(CASE, write(tmp_path / "r.csv", ",".join(names), ",".join(map(str, RIGHT.vm_pu))))
+
+
+@pytest.mark.parametrize(
+    ("above", "form", "below"),
+    [
+        ("bus,V (pu),angle (deg)", "{},{:.4f} p.u.,{:.3f}°", ""),
+        ("```csv\nbus,vm_pu,va_degree", "{},{:.4f},{:.3f}", "```"),
+        ("With $f_0 = 60$ Hz\n\n|Bus $i$|$V_i$ (pu)|$\\delta_i$ (deg)|\n|-|-|-|", "|{}|{:.4f}|{:.3f}|", ""),
+        (
+            r"\begin{tabular}{lll} Bus & V (pu) & Angle (deg)\\",
+            r"{} & \textcolor{{red}}{{{:.4f}}} & {:.3f}\\",
+            r"\end{tabular}",
+        ),
+    ],
+)
+def test_the_decoration_of_a_papers_table(above, form, below, tmp_path):
+    result = check(CASE, write(tmp_path / "r.txt", above, *bus_rows(RIGHT, form), below))
+    assert result
+    assert len(result.rows) == 12
+
+
+def test_a_unit_in_a_cell_must_be_that_of_its_header(tmp_path):
+    with pytest.raises(InputError, match=r"'0.444 rad' is not a number"):
+        check(CASE, write(tmp_path / "r.csv", "bus,V (pu),angle (deg)", *bus_rows(RIGHT, "{},{:.4f},{:.3f} rad")))
+
+
+def test_the_records_of_a_pandas_table(tmp_path):
+    path = write(tmp_path / "r.json", RIGHT.bus.reset_index()[::-1].to_json(orient="records"))
+    assert len(against_reference(check(CASE, path).rows)) == 12
+    assert check(CASE, path)

@@ -125,6 +125,7 @@ def test_angles_that_turn_together_have_settled(tmp_path):
     [
         (["time,f_hz", "0,60", "1,55", "0,60", "1,{}"], "row 4, column 'time': the time goes back"),
         (["time,bus,f_hz", "1,4,55", "1,4,{}"], "rows 2 and 3 give two values for one time"),
+        (["iteration,f_hz", "9,55", "1,{}"], "its last row is not of its highest iteration"),
         (["method,f4_hz", "ours,55", "PSCAD,{}"], "2 rows and no time, so they may be as many results"),
     ],
 )
@@ -175,3 +176,22 @@ def test_the_report_plots_the_trace_against_the_reference(capsys, tmp_path):
     assert drawn["reference"] == pytest.approx([RIGHT.f_hz] * 2)
     assert min(drawn["f_hz"]) == pytest.approx(0.95 * RIGHT.f_hz)
     assert "The trace" in (tmp_path / "out/index.html").read_text(encoding="utf-8")
+
+
+def test_a_lone_spike_buys_little_room(checked):
+    spike = np.where(np.arange(len(T)) == 790, 8e-4, 0)
+    assert checked(spike)
+    assert not checked(spike + 3e-4)
+
+
+def test_a_burst_of_samples_at_the_end_shows_no_settling(tmp_path):
+    rows = [f"{2 + step * 1e-9},{RIGHT.f_hz}" for step in range(10)]
+    assert check(CASE, write(tmp_path / "r.csv", "t,f_hz", "0,60", "1,55", *rows)).verdict == "no-convergence"
+
+
+def test_simulinks_matrix_with_the_time_in_its_first_row():
+    matrix = np.vstack([T, np.outer(RIGHT.vm_pu, np.ones(len(T)))])
+    mapping = {"time": "ans(1,:)", "vm_pu": "ans(2:end,:)"}
+    assert len(check(CASE, {"ans": matrix}, mapping=mapping).rows) == 6
+    matrix[6] += 1e-5
+    assert [row.element for row in check(CASE, {"ans": matrix}, mapping=mapping).offending] == ["bus 6"]

@@ -75,6 +75,7 @@ def test_three_line_voltages_must_close_their_triangle(tmp_path, no_diagnosis):
     assert not check(CASE, write(tmp_path / "r.csv", HEADER, *rows(right), "5,ab,0.50000,30.000"))
 
 
+@pytest.mark.slow
 def test_a_column_for_each_pair_of_phases_in_kv(tmp_path):
     case = load_case("feature-3ph-open-delta")
     v = solve(case).voltage.reshape(-1, 3)

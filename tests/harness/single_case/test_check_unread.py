@@ -44,6 +44,7 @@ def refusal(result, **options):
         {"V": ["0.5"] * 6},
         {"x": WRONG + WRONG},
         {"y": WRONG},
+        {"bus": [1.0] * 6},
         {"final_pu": WRONG},
     ],
 )
@@ -102,6 +103,7 @@ def test_voltages_under_another_header(name, tmp_path):
         ([], ["Final speed", "55"]),
         ([], ["It settles at 55 Hz"]),
         ([], ["# w: 350"]),
+        (["f ≈ 0.9 pu"], []),
     ],
 )
 def test_a_frequency_outside_the_table(above, below, tmp_path):
@@ -120,6 +122,12 @@ def test_a_table_with_no_known_header_beside_one_that_is_read(tmp_path):
     lines = ["| Knoten | Betrag |", "|---|---|", *bus_rows(RIGHT, "| {} | 0.5 |"), ""]
     path = write(tmp_path / "r.md", *lines, "| Quantity | Value |", "|---|---|", f"| f (Hz) | {RIGHT.f_hz} |")
     assert "table 'table 1' is not read" in refusal(path)
+
+
+@pytest.mark.parametrize("form", ["{} 0.5", "| {} | 0.5 |", "<tr><td>{}</td><td>0.5</td></tr>"])
+def test_rows_of_numbers_in_the_text_of_a_document(form, tmp_path):
+    table = ["| Quantity | Value |", "|---|---|", f"| f (Hz) | {RIGHT.f_hz} |", ""]
+    assert "table 'in the text' is not read" in refusal(write(tmp_path / "r.md", *table, *bus_rows(RIGHT, form)))
 
 
 def test_rows_that_each_name_a_voltage(tmp_path):
