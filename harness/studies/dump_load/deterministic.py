@@ -130,7 +130,7 @@ def _part(plan: _Plan, setup: Setup[DumpSettings], runner: Runner, evaluations: 
         search = constrained_search(task, run)
         search = search.confirmed(partial(_design_points, _design_file(plan.name)), runner)
 
-    scan = partial(scan_gains, main_front=search.outcome.front_f)
+    scan = partial(scan_gains, main=search.outcome)
     gain_search = constrained_search(without_dump_load(task), scan)
     gain_search = gain_search.confirmed(partial(_design_points, _gain_only_file(plan.name)), runner)
     printed = report.printed_designs(plan.model, setup)

@@ -13,6 +13,7 @@ from .tasks import DesignTask, Task
 
 GAINS_IN_A_SCAN = 100
 SCANS = 3  # each after the first lies between the neighbours of the best gain so far
+SAME_GAIN = 0  # the first gain tried is that of the design with a dump load
 
 
 def without_dump_load(task: Task) -> Task:
@@ -20,13 +21,13 @@ def without_dump_load(task: Task) -> Task:
     return replace(task, model=replace(task.model, has_dump_load=False, solver=None))
 
 
-def scan_gains(task: DesignTask, main_front: np.ndarray) -> Run:
+def scan_gains(task: DesignTask, main: Outcome) -> Run:
     """Searches the gain alone. With one variable, a scan is surer than an ant colony.
 
     Args:
         task: From ``without_dump_load``.
-        main_front: The objectives of the Pareto front with a dump load. The best balanced gain is chosen on the scale
-            of both fronts together, so that the two designs answer to the same preference between the objectives.
+        main: The search with a dump load. The gain is chosen on the scale of both fronts together, so that the two
+            designs answer to the same preference between the objectives.
 
     Returns:
         The chosen gain, or else the least infeasible one, and the front.
@@ -35,10 +36,9 @@ def scan_gains(task: DesignTask, main_front: np.ndarray) -> Run:
     lower, upper = task.problem.args
     low = lower[LOG_GAIN]
     high = upper[LOG_GAIN]
-    x = np.empty((0, len(lower)))
-    objectives = np.empty((0, main_front.shape[1]))
-    violations = np.empty(0)
-    load_flow_seconds = 0.0
+    x = np.zeros((1, len(lower)))
+    x[SAME_GAIN, LOG_GAIN] = np.clip(main.x[LOG_GAIN], low, high)
+    objectives, violations, load_flow_seconds = task.score(x)
     best = 0
     for _ in range(SCANS):
         candidates = np.zeros((GAINS_IN_A_SCAN, len(lower)))
@@ -50,7 +50,7 @@ def scan_gains(task: DesignTask, main_front: np.ndarray) -> Run:
             load_flow_seconds += scores.load_flow_seconds
         x = np.vstack([x, candidates])
         violations[~np.isfinite(objectives).all(axis=1) | np.isnan(violations)] = np.inf
-        best = _best(objectives, violations, main_front)
+        best = _best(objectives, violations, main.front_f)
         step = (high - low) / (GAINS_IN_A_SCAN - 1)
         low = max(x[best, LOG_GAIN] - step, lower[LOG_GAIN])
         high = min(x[best, LOG_GAIN] + step, upper[LOG_GAIN])
@@ -79,4 +79,10 @@ def _best(objectives: np.ndarray, violations: np.ndarray, main_front: np.ndarray
         return int(violations.argmin())
     both_fronts = np.vstack([objectives[front], main_front])
     both_fronts = both_fronts[on_front(both_fronts)]
-    return int(front[balance(normalised(objectives[front], both_fronts)).argmin()])
+    distance = normalised(objectives, both_fronts)
+    # The balance rewards objectives that are alike, even when they are alike in being poor. That would flatter the dump
+    # load, so no gain is taken that is further from the utopia than the design with its dump load simply removed.
+    if violations[SAME_GAIN] == 0:
+        total = distance.sum(axis=1)
+        front = front[total[front] <= total[SAME_GAIN]]
+    return int(front[balance(distance[front]).argmin()])

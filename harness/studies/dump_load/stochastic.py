@@ -62,7 +62,7 @@ def stochastic_dump_load(
     task = ExpectationTask.over(kept, setup.settings)
 
     search = constrained_search(task, partial(runner.search, ant_colony, evaluations=evaluations, seed=seed))
-    gain_search = constrained_search(without_dump_load(task), partial(scan_gains, main_front=search.outcome.front_f))
+    gain_search = constrained_search(without_dump_load(task), partial(scan_gains, main=search.outcome))
     searched = time.perf_counter()
     search = search.confirmed(partial(_design_points, "design", confirm_all), runner)
     gain_search = gain_search.confirmed(partial(_design_points, "gain-only", confirm_all), runner)

@@ -12,6 +12,7 @@ from droopcheck.harness.studies.runner import Runner
 from droopcheck.harness.studies.settings import Choices
 from droopcheck.references import stability
 from droopcheck.solvers import solve
+from droopcheck.solvers.optimisers.problem import Outcome
 
 from support.studies import OWN, SMALL, dump_task, table
 
@@ -51,12 +52,29 @@ def test_the_gain_alone_has_its_own_design_and_the_headline_says_what_the_dump_l
         assert against[other]["P loss"].startswith("worse") == is_worse
 
 
+def main_search(gain_pu, front):
+    return Outcome(np.array([0, 0, 0, np.log10(gain_pu)]), None, 0.0, None, np.array(front), 1, ())
+
+
+def test_the_gain_alone_is_searched_and_is_no_straw_man():
+    task = without_dump_load(dump_task("shared"))
+
+    def chosen(our_gain_pu, front):
+        return task.model.design(scan_gains(task, main_search(our_gain_pu, front)).outcome.x).gain_pu
+
+    wide_range_of_losses = [[0, 0, 0.1, 0.1], [0.05, 0.004, 0.019, 0.015]]
+    assert chosen(0.02, wide_range_of_losses) < 0.002
+    # Beside losses that no gain comes near, the balance alone would take large deviations too.
+    far_lower_losses = [[4e-5, 1e-5, 0.021, 0.016], [0.014, 0.003, 0.01, 0.008]]
+    assert chosen(0.001, far_lower_losses) <= 0.001 * 1.0001
+
+
 def test_the_scan_finds_a_window_of_gains_narrower_than_its_first_step():
     task = without_dump_load(dump_task("shared"))
     f_pu = task.score(np.array([[0, 0, 0, -2.0]])).objectives[0, 1]  # |Δf| grows with the gain
     narrow = task.model.settings.model_copy(update={"min_f_pu": 1 + 1.02 * f_pu, "max_f_pu": 1 + 1.025 * f_pu})
     task = replace(task, model=replace(task.model, settings=narrow))
-    outcome = scan_gains(task, np.empty((0, 4))).outcome
+    outcome = scan_gains(task, main_search(0.5, np.empty((0, 4)))).outcome
     point = solve(task.model.case_of(task.model.design(outcome.x)), "newton")
     assert narrow.min_f_pu <= point.f_hz / 50 <= narrow.max_f_pu
 
@@ -94,7 +112,7 @@ def test_under_uncertainty_each_design_is_stable_and_tried_in_every_scenario():
     assert all(is_stable(case) for case in result.designs.values())
     assert {row["Design"]: row["Finding"] for row in table(results, "stability")}["MIDACO design"] == "unstable"
     alone = results["gain_only"]
-    assert alone["gain_pu"] == result.designs["gain-only.toml"].dg[0].mp_pu != results["design"]["gain_pu"]
+    assert alone["gain_pu"] == result.designs["gain-only.toml"].dg[0].mp_pu
     assert alone["scenarios_breaking_a_limit"] == table(results, "robustness-gain-only")[0]["Scenarios"]
     assert f"at {alone['objectives'][0]:,.2f} USD" in results["headline"]
     assert "worse in TMC" in results["headline"]
