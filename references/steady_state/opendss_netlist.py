@@ -95,7 +95,7 @@ class Netlist:
 
     def _line(self, start: Nodes, end: Nodes, ohm: np.ndarray, c_nf: np.ndarray) -> None:
         ends = f"phases={len(start)} bus1={terminal(start)} bus2={terminal(end)}"
-        matrices = f"rmatrix={_matrix(ohm.real)} xmatrix={_matrix(ohm.imag)} cmatrix={_matrix(c_nf)}"
+        matrices = f"rmatrix={_matrix(np.real(ohm))} xmatrix={_matrix(np.imag(ohm))} cmatrix={_matrix(c_nf)}"
         self.add("line", f"{ends} {matrices} length=1 units=none")
 
     def impedance(self, start: Nodes, end: Nodes, ohm: complex) -> None:

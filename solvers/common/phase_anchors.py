@@ -21,10 +21,11 @@ class Anchors:
 
     def __init__(self, net: PerPhase, spread: sparse.csr_array) -> None:
         self.net = net
-        self.spread = spread
+        self.spread: Any = spread
         table = net.unearthed
         count = len(set(table.part))
-        self._none = sparse.csr_array((spread.shape[1], spread.shape[1]), dtype=complex)
+        width = self.spread.shape[1]
+        self._none = sparse.csr_array((width, width), dtype=complex)
         if not count:
             return
         summing = sparse.csr_array((table.rise.conj(), (table.part, table.slot)), shape=(count, 3 * net.n_node))

@@ -15,6 +15,7 @@ from support.networks import LINE, LINES, LOAD, TRAFO, UNIT, random_case, solved
 from support.networks_pandapower import CABLE, random_net, runpp, small_net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["33-bus-mixed-loads", "six-bus-coupled", "cigre-lv"])
 def test_plain_runpp_on_an_exported_case_gives_its_operating_point(name):
     point = reference(name).point
@@ -29,6 +30,7 @@ EXPORTED["no reactance"] = tiny(line=[line | {"x_ohm": 0} for line in LINES])
 EXPORTED["one bus"] = tiny(line=None, load=[LOAD | {"bus": 1}])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPORTED)
 def test_an_exported_case_comes_solved(name):
     case = load_case(EXPORTED[name])
@@ -59,6 +61,7 @@ def test_results_are_written_back_and_the_inputs_are_left_alone():
     assert list(net.res_dg.p_mw) == list(point.p_mw)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [30, 33, 36])
 def test_results_are_written_back_whatever_the_net_holds_and_the_case_adds(seed):
     net = random_net(seed)
@@ -109,6 +112,7 @@ def test_only_a_solved_balanced_case_is_exported():
         write_results(small_net(), "cigre-lv")
 
 
+@pytest.mark.slow
 def test_the_newer_features_are_exported_or_refused_by_name():
     units = [UNIT | {"xv_ohm": 8}, UNIT | {"bus": 2, "sense_bus": 4, "x_ohm": 3}]
     trafo = TRAFO | {"vector_group": "Dyn", "vk0_percent": 5}

@@ -129,7 +129,9 @@ UNITS = {
 
 
 @pytest.mark.parametrize("name", UNITS)
-@pytest.mark.parametrize(("phases", "tool"), [(1, "pandapower"), (3, "power-grid-model")])
+@pytest.mark.parametrize(
+    ("phases", "tool"), [pytest.param(1, "pandapower", marks=pytest.mark.slow), (3, "power-grid-model")]
+)
 def test_the_newer_units_need_no_other_tool(name, phases, tool):
     case = load_case(tiny(dg=UNITS[name]) if phases == 1 else three_phase(dg=UNITS[name]))
     found = reference(case)

@@ -41,7 +41,7 @@ def test_a_transmission_grid_with_260_units():
     assert reports[-1][0] < 25
 
 
-@pytest.mark.parametrize("seed", [5, 12])
+@pytest.mark.parametrize("seed", [5, pytest.param(12, marks=pytest.mark.slow)])
 def test_the_slopes_from_pandapower_s_jacobian_are_those_of_its_results(seed):
     case = load_case(random_case(seed))
     backend = PandapowerBackend(case)

@@ -61,6 +61,7 @@ def test_the_reference_is_the_high_voltage_solution():
     assert reference(case).point.vm_pu[1] ** 2 == pytest.approx(half + math.sqrt(half**2 - p**2 * (r**2 + x**2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("document", "cause"),
     [
@@ -68,7 +69,7 @@ def test_the_reference_is_the_high_voltage_solution():
         (tiny(dg=[UNIT | {"max_q_mvar": 0.1}]), "within their limits"),
         (tiny(dg=[UNIT | {"min_p_mw": 0.8}]), "within their limits"),
         (tiny(load_scale=100), "no solution of the network"),
-        pytest.param(tiny(load_scale=7), "past what the network can carry", marks=pytest.mark.slow),
+        (tiny(load_scale=7), "past what the network can carry"),
     ],
 )
 def test_with_no_solution_the_reference_soon_says_so(document, cause):
@@ -105,6 +106,7 @@ def store(tmp_path, monkeypatch):
     derived._stored.cache_clear()
 
 
+@pytest.mark.slow
 def test_a_stale_reference_is_never_used(store):
     case = load_case(tiny())
     derived.store({case: derived.Reference(solved(case), "a tool", "1.0")})

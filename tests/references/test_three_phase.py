@@ -43,6 +43,7 @@ def test_power_grid_model_agrees_with_newton_and_is_certified(case):
     assert not offences(case, found.point)
 
 
+@pytest.mark.slow
 @each(SWEEPABLE)
 def test_power_grid_model_agrees_with_abfs(case):
     point = abfs(case)

@@ -224,7 +224,7 @@ def _label(name: str, wiring: _Wiring, n_rows: int) -> str:
 def _add_device(
     conversion: Conversion, table: str, element: Element, label: str, wiring: _Wiring, cells: dict[str, Any]
 ) -> None:
-    row = {"id": label, "bus": element.bus, "phases": wiring.phases, "connection": wiring.connection}
+    row: dict[str, Any] = {"id": label, "bus": element.bus, "phases": wiring.phases, "connection": wiring.connection}
     for column, value in cells.items():
         row[column] = value if isinstance(value, str) else rounded(value)
     conversion.add(table, element, **row)

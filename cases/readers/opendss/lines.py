@@ -34,7 +34,7 @@ def add_line(conversion: Conversion, element: Element) -> None:
         raise NotModelled("its negative-sequence impedance differs from the positive")
     if np.linalg.matrix_rank(series) < len(phases):
         raise NotModelled("it has no admittance")
-    if abs(half_shunt.real).max() > noise:
+    if abs(np.real(half_shunt)).max() > noise:
         conversion.note("The shunt conductance of these lines is left out", element.name)
 
     ohm = np.linalg.inv(series)
@@ -45,7 +45,7 @@ def add_line(conversion: Conversion, element: Element) -> None:
         "x_matrix_ohm": _cleaned(ohm.imag, ROUNDING * abs(ohm).max(), DIGITS),
     }
     nf_per_siemens = 2e9 / (math.tau * conversion.f_hz)
-    c_matrix_nf = _cleaned(half_shunt.imag * nf_per_siemens, noise * nf_per_siemens, CHARGING_DIGITS)
+    c_matrix_nf = _cleaned(np.imag(half_shunt) * nf_per_siemens, noise * nf_per_siemens, CHARGING_DIGITS)
     if np.any(c_matrix_nf):
         cells["c_matrix_nf"] = c_matrix_nf
     label = element.name if element.kind == "line" else element.full_name

@@ -54,7 +54,8 @@ def read(path: Path, named_buses: Iterable[object] = ()) -> Network:
         cells = row["cells"]
         bus_columns = ("id",) if row["table"] == "bus" else BUS_COLUMNS
         for column in cells.keys() & bus_columns:
-            cells[column] = _bus_id(spellings.get(cells[column], cells[column]))
+            name: str = cells[column]
+            cells[column] = _bus_id(spellings.get(name, name))
         network.add(row["table"], f"{path}: {row['element']}", **cells)
     return network
 

@@ -229,6 +229,7 @@ def _add_magnetising(conversion: Conversion, element: Element, winding: Winding,
     admittance = complex(iron_percent, -magnetising_percent) / 100 * coil_mva / (winding.coil_kv * winding.tap) ** 2
     if admittance == 0:
         return
+    siemens: dict[str, complex]
     if winding.phases == 3 and _letters(winding) != "d" and winding.neutral_ohm != 0:
         siemens = dict.fromkeys(("ab", "bc", "ca"), admittance / 3)  # the delta that equals a star
         if winding.neutral_ohm is not None:

@@ -164,7 +164,11 @@ new load.farm bus1=farm.1.3 phases=1 conn=delta kv=0.48 kw=60
 }
 
 
-@pytest.mark.parametrize("name", CIRCUITS)
+QUICK = ("load models", "switches", "generation", "Dyn with a core", "an open-delta regulator", "YNd")
+NAMES = [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in CIRCUITS]
+
+
+@pytest.mark.parametrize("name", NAMES)
 def test_with_a_stiff_unit_the_case_gives_opendss_s_own_solution(name, read, tmp_path):
     case = read(FEEDER + CIRCUITS[name])
     assert gap_to_opendss(case, solved(case), opendss_solution(tmp_path / "feeder.dss")) < 1e-7
