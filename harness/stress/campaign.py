@@ -148,6 +148,11 @@ def _introduction(specs: Sequence[SolverSpec], seed: int, recipe: int, tally: Ta
     for spec in specs:
         if spec.accuracy != 1:
             paragraphs.append(f"{spec.name} is judged at {spec.accuracy:g} times the tolerances, as it declares.")
+        if tally.outcomes[spec.name]["another solution"]:
+            paragraphs.append(
+                f"Where {spec.name} found another solution, the microgrid has two. Its answer satisfies every "
+                "equation, at ordinary voltages and frequency, so it is no failure."
+            )
         not_covered = tally.not_covered(spec.name)
         if not_covered and recipe != PLAIN_FEEDERS:
             paragraphs.append(f"Not covered by a trial that {spec.name} solved: {', '.join(not_covered)}.")

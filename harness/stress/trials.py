@@ -6,17 +6,17 @@ from typing import NamedTuple
 from ...cases.features import FEATURES, features
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
-from ...references.derived import Reference
 from ...reports.text import diagnosis
 from ..comparison.rows import Tolerances
 from ..execution.sandbox import Sandbox
 from ..execution.solver_spec import SolverSpec
 from ..regression.run_solver import attempt, judged
-from ..verdict.certified_reference import CertifiedReference, certified_reference
+from ..verdict.certified_reference import certified_reference
 from ..verdict.judge import judge
 from .build import build
 from .extras import draw_with_extras
 from .recipe import Recipe, draw
+from .second_solution import as_reference, is_second_solution
 from .shrink import shrink
 
 # The recipes, by the numbers that campaign.json gives them. A campaign keeps the one that it started with.
@@ -31,6 +31,7 @@ OUTCOMES = {
     "error": "error",
     "timeout": "timeout",
     "unsupported": "unsupported",
+    "other-solution": "another solution",  # only in a campaign: it is neither a failure nor counted as solved
 }
 # The most solves that shrinking may take. Each try of a solver that hangs costs the whole time limit.
 TRIES = 400
@@ -90,7 +91,7 @@ class Campaign:
             tried = attempt(self.spec, sandbox, case)
         against = certified_reference(case, self.tolerances)
         if against.point is None:  # such as in three phases, without the extra that has the tool
-            against = _exact(known)
+            against = as_reference(known)
         result = judged(self.spec, case, tried, self.tolerances, against, ())
 
         verdict = f"On that case, checked against {against.tool}: {result.verdict}"
@@ -117,10 +118,7 @@ class Campaign:
         tried = attempt(self.spec, sandbox, case)
         verdict = tried.failure
         if tried.point:
-            result = judge(
-                case, tried.point, self.tolerances, self.spec.accuracy, against=_exact(known), certifies=False
-            )
-            verdict = result.verdict
+            verdict = self._verdict(case, tried.point, known)
         used = features(case)
         return Trial(
             solver=self.spec.name,
@@ -137,9 +135,14 @@ class Campaign:
             features=" ".join(used),
         )
 
-
-def _exact(known: OperatingPoint) -> CertifiedReference:
-    return CertifiedReference(Reference(known, "construction", ""))
+    def _verdict(self, case: Case, point: OperatingPoint, known: OperatingPoint) -> str:
+        """A key of ``OUTCOMES``. A campaign of release 1 is judged as it began, by the known solution alone."""
+        accuracy = self.spec.accuracy
+        result = judge(case, point, self.tolerances, accuracy, against=as_reference(known), certifies=False)
+        may_be_another = result.verdict == "fail" and self.recipe != PLAIN_FEEDERS
+        if may_be_another and is_second_solution(case, result, known, self.tolerances, accuracy):
+            return "other-solution"
+        return result.verdict
 
 
 def _voltage_spread(recipe: Recipe, known: OperatingPoint) -> float:

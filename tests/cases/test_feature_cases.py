@@ -10,7 +10,7 @@ import pytest
 from droopcheck.cases import list_cases, load_case
 from droopcheck.cases.builtin import FEATURE_CASES, FEEDERS, OWN_CASES, PAPERS, group_of, is_added_later
 from droopcheck.cases.features import features
-from droopcheck.harness import check
+from droopcheck.harness.verdict.judge import judge
 from droopcheck.references import reference
 from droopcheck.solvers import solve
 
@@ -94,10 +94,10 @@ def test_it_is_well_conditioned(name):
 )
 def test_a_bug_in_a_solvers_own_code_fails_the_case_that_is_named_for_it(bug, topic):
     case = CASES[f"feature-{topic}"]
-    assert check(case, careless(case)).verdict == "pass"
-    assert check(case, careless(case, bug=bug)).verdict == "fail"
+    assert judge(case, careless(case)).verdict == "pass"
+    assert judge(case, careless(case, bug=bug)).verdict == "fail"
     plain = CASES["feature-lines"]
-    assert check(plain, careless(plain, bug=bug)).verdict == "pass"
+    assert judge(plain, careless(plain, bug=bug)).verdict == "pass"
 
 
 def test_groups():

@@ -1,6 +1,7 @@
 """The microgrids that stress draws: their solutions are right, and between them they have the whole model."""
 
 import hashlib
+from dataclasses import replace
 
 import pytest
 
@@ -13,7 +14,9 @@ from droopcheck.harness.comparison.rows import DEFAULT
 from droopcheck.harness.stress.build import build
 from droopcheck.harness.stress.extras import EXTRAS, draw_with_extras
 from droopcheck.harness.stress.recipe import draw
+from droopcheck.harness.stress.second_solution import as_reference, is_second_solution
 from droopcheck.harness.stress.shrink import shrink
+from droopcheck.harness.verdict.judge import judge
 from droopcheck.solvers import solve
 
 from support.careless import careless
@@ -52,7 +55,28 @@ def test_the_known_solution_is_the_solution(count):
     for recipe in small_recipes(5, count):
         case, known = build(recipe, "random")
         assert_is_solution(case, known)
-        assert error_share(case, solve(case), known) < 0.01
+        result = judge(case, solve(case), accuracy=0.01, against=as_reference(known))
+        assert result.verdict == "pass" or is_second_solution(case, result, known, DEFAULT, 0.01)
+
+
+def test_a_second_solution_is_told_from_a_wrong_answer():
+    """Series capacitors lie between this microgrid's two units."""
+    case, known = build(draw_with_extras(5, 79), "random")
+    other = solve(case)
+
+    def is_accepted(point, solution=known):
+        result = judge(case, point, against=as_reference(solution), certifies=False)
+        assert result.verdict == "fail"
+        return is_second_solution(case, result, solution, DEFAULT, 1.0)
+
+    assert is_accepted(other)
+    assert not is_accepted(replace(other, vm_pu=other.vm_pu + 3e-6))
+    assert not is_accepted(replace(other, loss_mw=1.01 * other.loss_mw))
+    assert not is_accepted(replace(other, f_hz=None))
+    assert not is_accepted(replace(known, vm_pu=known.vm_pu + 3e-6))
+    assert not is_accepted(solve(case.scaled(1.01)))
+    assert not is_accepted(other, solution=replace(known, vm_pu=known.vm_pu + 0.2))
+    assert not is_accepted(other, solution=replace(known, f_hz=known.f_hz + 1))
 
 
 @pytest.mark.slow

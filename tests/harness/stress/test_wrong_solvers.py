@@ -66,7 +66,7 @@ def trials_of(function, count):
 )
 def test_it_fails_run_and_stress(misread, case_name, supports):
     wrong = solver("wrong", lacks=["three-phase"], supports=supports)(lambda case: solve(misread(case)))
-    done = validate(wrong, ["six-bus", case_name])
+    done = validate(wrong, ["feature-lines", case_name])
     assert done.cells.verdict.tolist() == ["pass", "fail"]
     assert {trial.outcome for trial in trials_of(wrong, 15)} >= {"solved", "falsely converged"}
 
@@ -74,10 +74,20 @@ def test_it_fails_run_and_stress(misread, case_name, supports):
 @pytest.mark.slow
 def test_a_solver_meets_only_the_opt_in_features_that_it_names():
     older = solver("older", supports=["sense-bus"])(lambda case: solve(no_virtual_impedance(case)))
-    assert validate(older, ["six-bus", "feature-virtual-impedance"]).cells.verdict.tolist() == ["pass", "unsupported"]
+    assert validate(older, ["feature-lines", "feature-virtual-impedance"]).cells.verdict.tolist() == [
+        "pass",
+        "unsupported",
+    ]
     tally = Tally(["older"], trials_of(older, 20))
     assert tally.outcomes["older"] == {"solved": 20}
     assert OPT_IN - set(tally.not_covered("older")) == {"sense-bus"}
+
+
+def test_a_second_solution_is_no_failure_and_is_not_counted_as_solved():
+    campaign = Campaign(solver_spec("newton"), seed=5, tolerances=Tolerances(), timeout=60)
+    tally = Tally(["newton"], campaign.run(range(79, 80)))
+    assert tally.outcomes["newton"] == {"another solution": 1}
+    assert tally.failure("newton") is None
 
 
 def test_limits_that_never_bind_are_not_covered():
