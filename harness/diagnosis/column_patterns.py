@@ -15,6 +15,7 @@ from .columns import (
     columns_of,
     effective,
     is_stated,
+    left_out,
     mapped,
     siblings,
     times,
@@ -86,11 +87,22 @@ def _first_row(case: Case, table: str, groups: list[Names], stated: list[Column]
     for names in groups + words:
         advice = f"Every row takes {_label(table, names)} from the first row. Index by the row."
         # If the first row has the defaults, it is likelier that the columns are never read.
-        has_defaults = all(getattr(rows[0], column.name) == column.default for column in stated if column.name in names)
+        has_defaults = all(_is_default(rows[0], column) for column in stated if column.name in names)
         change = partial(_taken_from, table=table, names=names, source=from_first)
         yield Mistake("first-row-for-all", advice, change, Kind.UNUSED_COLUMN if has_defaults else Kind.KNOWN)
         advice = f"Every row takes {_label(table, names)} from the last row. Index by the row."
         yield _pattern(advice, partial(_taken_from, table=table, names=names, source=from_last))
+    for column in columns_of(table):
+        if column.holds == "bus" and column in stated:
+            advice = f"Every row takes {_label(table, (column.name,))} from the first row. Index by the row."
+            change = partial(_taken_from, table=table, names=(column.name,), source=from_first)
+            yield Mistake("first-row-for-all", advice, change, needs_whole_case=True)
+
+
+def _is_default(row: Any, column: Column) -> bool:
+    """An empty cell in a column of words acts as its first word."""
+    value = getattr(row, column.name)
+    return value == column.default or (column.default is None and (value,) == column.words[:1])
 
 
 def _shifted_values(case: Case, table: str, groups: list[Names]) -> Iterator[Mistake]:
@@ -99,7 +111,7 @@ def _shifted_values(case: Case, table: str, groups: list[Names]) -> Iterator[Mis
     ids = [row.id for row in rows]
     sources = []
     for wrapped, own in ((rows[0], rows[-1]), (rows[-1], rows[0])):
-        for end in (wrapped, own, None):
+        for end in (wrapped, own) if table == "dg" else (wrapped, own, None):
             if wrapped is rows[0]:
                 sources.append(("next", dict(zip(ids, (*rows[1:], end), strict=True))))
             else:
@@ -119,7 +131,7 @@ def _shifted_buses(case: Case, table: str) -> Iterator[Mistake]:
     """Each row is at the bus beside its own. One that falls off the end wraps round, stays, or is left out."""
     buses = list(case.vn_kv)
     for order, side in ((buses, "after"), (buses[::-1], "before")):
-        for end in (order[0], order[-1], None):
+        for end in (order[0], order[-1]) if table == "dg" else (order[0], order[-1], None):
             moved_to = dict(zip(order, (*order[1:], end), strict=True))
 
             def moved(row: Any, moved_to: dict[Any, Any] = moved_to) -> Any:
@@ -152,6 +164,13 @@ def _ignored(table: str, groups: list[Names], stated: list[Column]) -> Iterator[
         for word in column.words if column in stated or column.name == "law" else ():
             advice = f"Every row of table {table} is treated as if its {column.name} were {word or 'empty'}."
             yield _pattern(advice, partial(with_values, table=table, cells={column.name: word}))
+            advice = f"The rows of table {table} whose {column.name} is {word or 'empty'} are left out."
+            change = partial(_left_out_if, name=column.name, word=word)
+            yield _pattern(advice, partial(with_each_row, table=table, change=change))
+
+
+def _left_out_if(row: Any, name: str, word: str | None) -> Any:
+    return left_out(row) if getattr(row, name) == word else row
 
 
 def _scaled(table: str, groups: list[Names]) -> Iterator[Mistake]:

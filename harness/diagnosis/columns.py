@@ -8,10 +8,12 @@ from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from ...cases.model import DYNAMICS_COLUMNS, TABLES, Case, Id
+from ...cases.model import DYNAMICS_COLUMNS, TABLES, Case, Device, Dg, Id
 from ...cases.topology import closed_branches, groups
 
 ELEMENT_TABLES = tuple(table for table in TABLES if table != "bus")
+DEVICE_TABLES = tuple(table for table, row in TABLES.items() if issubclass(row, Device))
+OPEN_CIRCUIT_OHM = 1e9
 
 # Two columns are siblings if their names differ by one of these exchanges of words.
 P_FOR_Q = {"p": "q", "mw": "mvar", "p0": "q0", "mp": "nq", "alpha": "beta", "kpf": "kqf"}
@@ -183,6 +185,13 @@ def with_each_row(case: Case, table: str, change: Callable[[Any], Any]) -> Case:
     if rows == before:
         return case
     return replace(case, **{table: rows})  # pyright: ignore[reportArgumentType]
+
+
+def left_out(row: Any) -> Dg | None:
+    """What becomes of a row that a solver passes over. A result still lists a unit, so that stays and gives nothing."""
+    if isinstance(row, Dg):
+        return Dg(id=row.id, bus=row.bus, mp_pu=math.inf, nq_pu=math.inf, x_ohm=OPEN_CIRCUIT_OHM)
+    return None
 
 
 def is_torn(case: Case, changed: Case) -> bool:

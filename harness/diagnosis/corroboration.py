@@ -15,7 +15,7 @@ from .columns import changed_rows
 from .evidence import Evidence
 from .finding import Fit
 from .mistake import Kind
-from .read_residuals import Step
+from .read_residuals import MANY_PLACES, Step
 
 BRANCH_TABLES = ("line", "trafo")
 
@@ -47,6 +47,24 @@ def _sites(evidence: Evidence, step: Step) -> int:
     return len(sites - {frozenset()})
 
 
+def is_patched(evidence: Evidence, steps: Sequence[Step]) -> bool:
+    """Whether other steps patch up the places where a pattern fails, and so make a wrong pattern look exact."""
+    for step in steps:
+        if not step.is_pattern:
+            continue
+        others = [other for other in steps if other is not step]
+        if not step.trial.is_clean and not all(stands_alone(evidence, other) for other in others):
+            return True
+        is_thin = step.trial.place_count < MANY_PLACES
+        if is_thin and any(_columns(step) & _columns(other) for other in others):
+            return True
+    return False
+
+
+def _columns(step: Step) -> set[tuple[str, str]]:
+    return {(number.table, number.of_column.name) for number in step.alike[0].numbers}
+
+
 def has_peers(evidence: Evidence, step: Step, doubtful: Sequence[Step]) -> bool:
     """Whether, for each suspect of a step, as many like rows keep the equation as there are rows that break it.
 
@@ -55,7 +73,7 @@ def has_peers(evidence: Evidence, step: Step, doubtful: Sequence[Step]) -> bool:
         step: A step that does not stand alone.
         doubtful: All such steps, with this one.
     """
-    if step.alike[0].mistake.kind != Kind.ONE_ROW:
+    if step.is_pattern:
         return False
     mismatch = evidence.mismatch
     places = mismatch.place[step.trial.mended]

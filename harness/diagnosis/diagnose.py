@@ -47,7 +47,7 @@ def diagnosed(
         limits: The tolerances that it was held to.
         as_given: The result before it was put in the case's order, in which another numbering can be seen.
         digits: The last printed digit of each quantity, if the result was read from a table.
-        solve_tighter: Runs the solver again at a tighter tolerance. It is called only if nothing else explains.
+        solve_tighter: Runs the solver again at a tighter tolerance. It is called only if that may be the cause.
 
     Returns:
         The judgement with ``broken``, ``balance``, ``causes``, ``advice`` and ``suspects``.
@@ -60,8 +60,9 @@ def diagnosed(
         printed = last_digits(as_given, limits, digits)
         evidence = Evidence(case, result.point, against.point, limits, tolerances_of(rows), printed)
         diagnosis = _diagnosis(evidence, as_given, result.offending, against.tool)
-        if solve_tighter and diagnosis.remarks and evidence.worst_error > 1:
-            diagnosis = _after_second_run(evidence, solve_tighter()) or diagnosis
+        is_open = bool(diagnosis.remarks) or "stopped-early" in diagnosis.causes
+        if solve_tighter and is_open and evidence.worst_error > 1:
+            diagnosis = _after_second_run(evidence, solve_tighter(), diagnosis)
         has_equations = _has_equations(result.point)
         broken = broken_equations(evidence) if has_equations else []
         balance = balance_line(evidence)
@@ -101,12 +102,20 @@ def _diagnosis(evidence: Evidence, as_given: OperatingPoint, failing: list[Row],
     diagnosis = _explained(evidence, as_given)
     if conversion and not diagnosis.is_complete:
         beside = _explained(conversion.evidence, conversion.evidence.point)
-        if beside.is_complete and beside.causes:
+        if (beside.is_complete and beside.causes) or _is_renumbered(conversion, as_given):
             return _with_conventions(conversion, beside)
     if not (diagnosis.causes or diagnosis.remarks) and wrong:
         largest = f"The largest error is {wrong[0].quantity} at {wrong[0].element}."
         diagnosis.remarks.append(f"No known mistake or single wrong number explains this. {largest}")
     return diagnosis
+
+
+def _is_renumbered(conversion: Converted, as_given: OperatingPoint) -> bool:
+    """Whether the labels alone show another numbering: with it the result has every bus, and without it not."""
+    evidence = conversion.evidence
+    if any(convention.quantities for convention in conversion.conventions):
+        return False
+    return bool(align(evidence.case, as_given).unmatched) and bool(np.isfinite(evidence.point.vm_pu).all())
 
 
 def _with_conventions(conversion: Converted, diagnosis: Diagnosis) -> Diagnosis:
@@ -118,6 +127,11 @@ def _with_conventions(conversion: Converted, diagnosis: Diagnosis) -> Diagnosis:
 
 
 def _explained(evidence: Evidence, as_given: OperatingPoint) -> Diagnosis:
+    diagnosis = _searched(evidence, as_given)
+    return diagnosis.hedged() if evidence.is_blunt else diagnosis
+
+
+def _searched(evidence: Evidence, as_given: OperatingPoint) -> Diagnosis:
     """Read the residuals if they are sharp enough; and solve forward if they are not, or not quite."""
     diagnosis = Diagnosis()
     residuals = None
@@ -155,22 +169,33 @@ def _is_a_solution(evidence: Evidence) -> bool:
     return bool((abs(mismatch.residuals) <= allowed).all()) and evidence.solves(evidence.case)
 
 
-def _after_second_run(evidence: Evidence, second: OperatingPoint | None) -> Diagnosis | None:
-    """``stopped-early`` if the solver comes much closer at a tighter tolerance, with whatever is still wrong then."""
+def _after_second_run(evidence: Evidence, second: OperatingPoint | None, first: Diagnosis) -> Diagnosis:
+    """``stopped-early`` if the solver comes much closer at a tighter tolerance, with whatever is still wrong then.
+
+    If it goes on for longer and comes no closer, it had not stopped early, whatever its residuals suggested.
+    """
     if second is None or not second.converged or evidence.truth is None:
-        return None
+        return first
     point = turned_to(evidence.case, align(evidence.case, second).point, evidence.truth)
-    tighter = replace(evidence, point=point)
+    tighter = replace(evidence, point=replace(point, residuals=()))
     if len(tighter.errors) != len(evidence.errors):
-        return None
+        return first
+    advice = f"At a tighter tolerance it passes. {symptoms.STOP_ON_THE_MISMATCH}"
+    if tighter.worst_error <= 1:
+        return Diagnosis({"stopped-early": advice})
+
     closer = tighter.worst_error / evidence.worst_error
-    if tighter.worst_error > 1 and closer > MUCH_CLOSER:
-        return None
-    diagnosis = Diagnosis()
-    outcome = "it passes"
-    if tighter.worst_error > 1:
-        outcome = f"its error is {1 / closer:.3g} times smaller"
-        rest = _explained(tighter, second)
-        diagnosis = Diagnosis(rest.causes, rest.suspects if rest.causes else [])
-    diagnosis.causes["stopped-early"] = f"At a tighter tolerance {outcome}. {symptoms.STOP_ON_THE_MISMATCH}"
+    has_gone_on = (second.iterations or 0) > (evidence.point.iterations or 0)
+    if closer > MUCH_CLOSER and not has_gone_on:
+        return first
+    rest = _explained(tighter, second)
+    if closer > MUCH_CLOSER:
+        rest.remarks = [remark for remark in rest.remarks if remark != symptoms.PERHAPS_UNFINISHED]
+        rest.remarks.append(
+            "A second run at a tighter tolerance comes little closer; this is the diagnosis of that run."
+        )
+        return rest
+    diagnosis = Diagnosis(rest.causes, rest.suspects if rest.causes else [])
+    advice = f"At a tighter tolerance its error is {1 / closer:.3g} times smaller. {symptoms.STOP_ON_THE_MISMATCH}"
+    diagnosis.name("stopped-early", advice)
     return diagnosis

@@ -13,6 +13,8 @@ from ..comparison.rows import Limits
 from .mismatch import IMPOSSIBLE, Mismatch
 from .observed import Observed, filled
 
+EXACT_DIGIT_PU = 2e-8  # eight decimals
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -42,6 +44,11 @@ class Evidence:
     @property
     def is_rounded(self) -> bool:
         return max(self.digits["vm_pu"], self.digits["va_degree"]) > 1e-10
+
+    @property
+    def is_blunt(self) -> bool:
+        """Whether it has too few numbers or digits for any fit to be called exact."""
+        return not self.is_whole or self.digits["vm_pu"] > EXACT_DIGIT_PU
 
     @cached_property
     def mismatch(self) -> Mismatch:

@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from ...cases.errors import listing
+from .columns import DEVICE_TABLES, changed_rows
 from .corroboration import has_like_rows
 from .evidence import Evidence
-from .finding import Diagnosis, Fit, ranked, suspects_of, told
+from .finding import CONSISTENT_WITH, Diagnosis, Fit, ranked, suspects_of, told
 from .mistake import WRONG_DATA, Kind, worded
 from .solve_forward import Forward
+from .symptoms import PERHAPS_A_SLACK_BUS
 
 # The error, in tolerances, that a mistake must account for to be named. A smaller one is imitated too easily.
 LEAST_ERROR = 10
 LEAST_ERROR_FOR_A_FIT = 30
 LEAST_ERROR_BESIDE_A_RIVAL = 300
 CLEARLY_WRONG = 3  # in tolerances, for one number to bear anything out
-OPENING = "To its digits, your result is consistent with"
 
 
 def explain_blunt(evidence: Evidence) -> Diagnosis | None:
@@ -43,8 +44,9 @@ def explain_blunt(evidence: Evidence) -> Diagnosis | None:
 
     diagnosis = Diagnosis(is_complete=True)
     is_borne_out = not best.fitted or best.has_usual_factor or has_like_rows(evidence, alike)
-    if is_borne_out and _is_shown(evidence, best, rivals):
-        advice = told([best] if best.mistake.kind == Kind.KNOWN else alike, OPENING)
+    may_be_slack = bool(best.fitted) and best.mistake.kind == Kind.ONE_ROW and _is_at_slack(evidence, alike)
+    if is_borne_out and not may_be_slack and _is_shown(evidence, best, rivals):
+        advice = told([best] if best.mistake.kind == Kind.KNOWN else alike, CONSISTENT_WITH)
         diagnosis.name(best.mistake.cause, advice + _what_is_unseen(best, alike))
         if best.mistake.kind != Kind.KNOWN or len(best.numbers) == 1:
             diagnosis.suspects = suspects_of(alike)
@@ -53,9 +55,22 @@ def explain_blunt(evidence: Evidence) -> Diagnosis | None:
         return None  # a fitted number can give any one value
     causes = listing(dict.fromkeys(fit.mistake.cause for fit in alike))
     diagnosis.remarks.append(f"The result is consistent with {causes}, but has too few digits or numbers to show it.")
-    diagnosis.remarks.append(f"The simplest that fits: {told(alike, OPENING)}")
+    diagnosis.remarks.append(f"The simplest that fits: {told(alike, CONSISTENT_WITH)}")
+    if may_be_slack:
+        diagnosis.remarks.append(PERHAPS_A_SLACK_BUS)
     diagnosis.suspects = suspects_of([fit for fit in alike if fit.is_single_number] or [best]) if rows else []
     return diagnosis
+
+
+def _is_at_slack(evidence: Evidence, alike: list[Fit]) -> bool:
+    """Whether a suspect only adds power at a bus that a solver may have made its slack."""
+    tables = DEVICE_TABLES if len(evidence.point.p_mw) else (*DEVICE_TABLES, "dg")
+    buses = (evidence.case.reference_bus, evidence.case.bus[0].id)
+    for fit in alike:
+        for table, row, _ in changed_rows(fit.before, fit.case) if fit.mistake.kind == Kind.ONE_ROW else ():
+            if table in tables and row.bus in buses:
+                return True
+    return False
 
 
 def _cells(fit: Fit) -> set[tuple[str, object, str]]:

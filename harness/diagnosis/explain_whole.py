@@ -10,9 +10,9 @@ from ...cases.point import OperatingPoint
 from ..certificate.equations import Equations
 from . import symptoms
 from .broken import what_breaks
-from .corroboration import has_peers, stands_alone
+from .corroboration import has_peers, is_patched, stands_alone
 from .evidence import Evidence
-from .finding import Diagnosis, suspects_of, told
+from .finding import CONSISTENT_WITH, Diagnosis, suspects_of, told
 from .mistake import WRONG_DATA, Kind
 from .read_residuals import SHARP_DIGITS, Reader, Step
 from .trial import MENDED
@@ -30,7 +30,14 @@ def explain_whole(evidence: Evidence, as_given: OperatingPoint) -> Diagnosis:
         evidence: The result.
         as_given: The same before it was turned to the reference's angles, which may tell its slack bus.
     """
-    reader = Reader(evidence.mismatch)
+    diagnosis = _read(evidence, as_given, Reader(evidence.mismatch))
+    if diagnosis is None:
+        diagnosis = _read(evidence, as_given, Reader(evidence.mismatch, rows_only=True))
+    return diagnosis or _unexplained(evidence, [], as_given)
+
+
+def _read(evidence: Evidence, as_given: OperatingPoint, reader: Reader) -> Diagnosis | None:
+    """Take mistakes out of the residuals one by one. The result is None if a pattern proves to be a coincidence."""
     steps: list[Step] = []
     case = evidence.case
     while len(steps) < MOST_STEPS:
@@ -42,10 +49,12 @@ def explain_whole(evidence: Evidence, as_given: OperatingPoint) -> Diagnosis:
         if not found or sum(not step.is_shown for step in steps + found) > MOST_UNSHOWN:
             break
         steps += found
+        if is_patched(evidence, steps):
+            return None
         case = steps[-1].alike[0].case
         if _is_explained(evidence, steps[-1]):
             return _misreported(evidence, steps) or _explained(evidence, steps, as_given)
-    return _misreported(evidence, []) or _unexplained(evidence, steps)
+    return _misreported(evidence, []) or _unexplained(evidence, steps, as_given)
 
 
 def _is_explained(evidence: Evidence, last: Step) -> bool:
@@ -103,12 +112,12 @@ def stopped_early(evidence: Evidence) -> str:
     return f"The solver's own last residual, {last:.2g}, accounts for its error. {symptoms.STOP_ON_THE_MISMATCH}"
 
 
-def _unexplained(evidence: Evidence, steps: list[Step]) -> Diagnosis:
+def _unexplained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint) -> Diagnosis:
     sure = _sure_steps(steps)
     residuals = evidence.mismatch.under(_case_after(evidence, sure))
     diagnosis = _beside_a_rest(sure)
-    imbalance = symptoms.slack_imbalance(evidence, residuals)
-    if imbalance:
+    imbalance = symptoms.slack_imbalance(evidence, residuals, as_given)
+    if imbalance and WRONG_DATA not in diagnosis.causes:  # or else it may be more of the same
         diagnosis.name("power-imbalance", imbalance)
         diagnosis.is_complete = True
         return diagnosis
@@ -128,26 +137,26 @@ def _explained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint) 
     unshown = [step for step in steps if not stands_alone(evidence, step)]
     free_factors = {step.alike[0].mistake.cause for step in steps if _is_free_factor(step)}
     lone = [step for step in unshown if not has_peers(evidence, step, unshown)]
-    # Fitted numbers can patch up the places where a pattern fails, and so make a wrong pattern look exact.
-    is_patched = bool(unshown) and any(_is_pattern(step) and not step.trial.is_clean for step in steps)
-    if len(steps) > 1 and (len(free_factors) > 1 or (free_factors and lone) or is_patched):
-        return _unexplained(evidence, steps)
+    if len(steps) > 1 and (len(free_factors) > 1 or (free_factors and lone)):
+        return _unexplained(evidence, steps, as_given)
 
     slack = symptoms.likely_slack_places(evidence, as_given)
     at_slack = [step for step in unshown if set(evidence.mismatch.place[step.trial.mended]) <= slack]
     if len(at_slack) > 1:
-        found = _unexplained(evidence, steps)
+        found = _unexplained(evidence, steps, as_given)
         if found.is_complete:
             found.suspects += [number for step in at_slack for number in suspects_of(step.alike)]
             return found
 
     diagnosis = Diagnosis(is_complete=True)
     opening = "Your result is exact for" if len(steps) == 1 else "With the rest of this, your result is exact for"
+    if evidence.is_blunt:
+        opening = CONSISTENT_WITH
     for step in steps:
         advice = told(step.alike, opening)
         diagnosis.suspects += suspects_of(step.alike)
         if step in at_slack:
-            diagnosis.remarks.append(f"{advice} Or else the solver lets that bus take up an imbalance, as a slack bus.")
+            diagnosis.remarks.append(f"{advice} {symptoms.PERHAPS_A_SLACK_BUS}")
         elif step in lone:
             diagnosis.remarks.append(f"{_as_a_possibility(step, advice)} {NOTHING_BEARS_IT_OUT}")
         elif _is_undecided(step):
@@ -162,17 +171,13 @@ def _explained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint) 
 
 
 def _as_a_possibility(step: Step, advice: str) -> str:
-    if step.alike[0].mistake.advice and _is_pattern(step):
+    if step.is_pattern:
         return f"The result is consistent with this: {advice}"
     return advice
 
 
-def _is_pattern(step: Step) -> bool:
-    return step.alike[0].mistake.kind != Kind.ONE_ROW
-
-
 def _is_free_factor(step: Step) -> bool:
-    return _is_pattern(step) and not step.alike[0].is_simple
+    return step.is_pattern and not step.alike[0].is_simple
 
 
 def _is_undecided(step: Step) -> bool:

@@ -12,6 +12,8 @@ from .mistake import WRONG_DATA, Kind, Mistake, is_round, usual_factor, worded
 
 MOST_NUMBERS_OF_A_PATTERN = 20  # the rest of a wrong column would add nothing
 MOST_ALTERNATIVES_TOLD = 4
+NO_MISTAKE_IN_THE_DATA = ("stopped-early", "low-voltage-solution", "other-solution", "power-imbalance")
+CONSISTENT_WITH = "To its digits, your result is consistent with"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,16 @@ class Fit:
     @property
     def has_usual_factor(self) -> bool:
         return self.mistake.is_factor and usual_factor(self.fitted[0]) is not None
+
+    @property
+    def shows_its_pattern(self) -> bool:
+        """A numbering is not shown by one row that moves, by rows lost off the end, or by cells that become empty."""
+        if self.mistake.cause != "shifted-numbering":
+            return True
+        moved = {row.id for _, row, new_row in changed_rows(self.before, self.case) if new_row}
+        if self.numbers:
+            moved = {number.id for number in self.numbers if number.implied != number.of_column.default}
+        return len(moved) > 1
 
     @cached_property
     def is_simple(self) -> bool:
@@ -63,17 +75,11 @@ def ranked(fits: Sequence[Fit]) -> list[Fit]:
         kind: float = fit.mistake.kind
         if kind == Kind.KNOWN and fit.fitted and has_single_number and not _is_usual_for_one_row(fit):
             kind = Kind.COLUMN  # one row alone bears it out, so it is no pattern yet
-        if fit.mistake.cause == "shifted-numbering" and _rows_kept_but_changed(fit) < 2:
-            kind = Kind.UNUSED_COLUMN  # rows that are only lost off the end, or one that moves, show no numbering
         if fit.mistake.kind != Kind.ONE_ROW:
             return not fit.is_simple, kind, 0, 0.0
         return not fit.is_simple, kind, len(fit.fitted) + len(fit.numbers), _strangeness(fit)
 
     return sorted(fits, key=rank)
-
-
-def _rows_kept_but_changed(fit: Fit) -> int:
-    return sum(new_row is not None for _, _, new_row in changed_rows(fit.before, fit.case))
 
 
 def _is_usual_for_one_row(fit: Fit) -> bool:
@@ -112,6 +118,14 @@ class Diagnosis:
             self.causes[cause] = advice
         elif advice not in self.causes[cause]:
             self.causes[cause] += f" {advice}"
+
+    def hedged(self) -> "Diagnosis":
+        """The same, worded for a result whose digits or numbers are too few to prove a mistake."""
+        causes = {}
+        for cause, advice in self.causes.items():
+            is_hedged = advice.startswith(CONSISTENT_WITH) or cause in NO_MISTAKE_IN_THE_DATA
+            causes[cause] = advice if is_hedged else f"{CONSISTENT_WITH} this. {advice}"
+        return replace(self, causes=causes)
 
     def advice(self) -> list[str]:
         """One text for each cause, with the remarks after the last. With no cause, the remarks alone."""
@@ -156,9 +170,9 @@ def told(alike: Sequence[Fit], opening: str) -> str:
     if best.mistake.advice:
         sentences = [worded(best.mistake, best.fitted)]
         others = [number for number in suspects if any(fit.is_single_number for fit in alike)]
-        if best.mistake.kind == Kind.ONE_ROW or not others:
-            others = []
-        if others:
+        if best.mistake.kind == Kind.ONE_ROW:
+            sentences += _other_rows(alike)
+        elif others:
             sentences.append(f"Only one row bears this out, so it may also be {_alternatives(others)}.")
     else:
         own = [_tidied(number) for number in best.numbers]
@@ -176,6 +190,12 @@ def told(alike: Sequence[Fit], opening: str) -> str:
     if rivals:
         sentences.append(f"It is also consistent with {listing(dict.fromkeys(rivals))}.")
     return " ".join(sentences)
+
+
+def _other_rows(alike: Sequence[Fit]) -> list[str]:
+    """The other rows that, left out or with another word or bus, would do the same."""
+    advice = [fit.mistake.advice for fit in alike[1:] if fit.mistake.kind == Kind.ONE_ROW and not fit.numbers]
+    return [text.replace("It is as if", "Or as if") for text in advice[:MOST_ALTERNATIVES_TOLD]]
 
 
 def _is_rival(fit: Fit, best: Fit) -> bool:

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...cases.model import Case
 from .column_patterns import column_patterns
-from .columns import ELEMENT_TABLES
+from .columns import DEVICE_TABLES, ELEMENT_TABLES
 from .finding import Fit, ranked
 from .known_mistakes import known_mistakes, reading_buses
 from .mismatch import IMPOSSIBLE, Mismatch
 from .mistake import Kind, Mistake
-from .row_errors import is_plausible, wrong_numbers, wrong_rows
+from .row_errors import could_be, left_out_together, wrong_numbers, wrong_rows
 from .trial import MENDED, Bench, Trial
 
 ENOUGH_DIGITS = 3.5  # of evidence, for a mistake to be shown: a few hundred are tried
@@ -40,14 +40,18 @@ class Step:
     trial: Trial
     is_shown: bool
 
+    @property
+    def is_pattern(self) -> bool:
+        return self.alike[0].mistake.kind != Kind.ONE_ROW
+
 
 class Reader:
     """Finds the next mistake in a result, given those that are found already."""
 
-    def __init__(self, mismatch: Mismatch) -> None:
+    def __init__(self, mismatch: Mismatch, rows_only: bool = False) -> None:
         self.mismatch = mismatch
-        self.known = known_mistakes(mismatch.case, mismatch.w)
-        self.patterns = column_patterns(mismatch.case)
+        self.known = [] if rows_only else known_mistakes(mismatch.case, mismatch.w)
+        self.patterns = [] if rows_only else column_patterns(mismatch.case)
 
     def next_steps(self, case: Case) -> list[Step]:
         """The best explanation of some of what is broken under ``case``: one step, two that overlap, or none."""
@@ -113,14 +117,13 @@ def _in_rows(bench: Bench) -> list[Trial]:
             tried.add((table, row.id))
             mistakes = wrong_numbers(bench.case, table, row, mismatch.point) + wrong_rows(table, row, buses)
             found = bench.try_in_row(mistakes, mismatch.places_of(row))
-            trials += [trial for trial in found if _could_be(trial.fit)]
+            trials += [trial for trial in found if could_be(trial.fit)]
+        for table in DEVICE_TABLES:
+            if len(getattr(part, table)) > 1:
+                trials += bench.try_in_row([left_out_together(table, getattr(part, table))], [place])
         if any(map(_is_shown, trials)):
             break
     return trials
-
-
-def _could_be(fit: Fit) -> bool:
-    return bool(fit.mistake.advice or fit.numbers) and all(map(is_plausible, fit.numbers))
 
 
 def _implied_buses(bench: Bench) -> list[Mistake]:
@@ -166,6 +169,7 @@ def _is_shown(trial: Trial) -> bool:
 
 def _best(trials: Sequence[Trial], mismatch: Mismatch) -> Step | None:
     """The trial with the most evidence, and all that do as well. Only a single number is taken on no evidence."""
+    trials = [trial for trial in trials if trial.fit.shows_its_pattern]
     admitted = [trial for trial in trials if _is_shown(trial) or trial.fit.is_single_number]
     if not admitted:
         return None

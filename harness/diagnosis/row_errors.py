@@ -6,7 +6,8 @@ from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any
 
-from ...cases.model import Case, Id
+from ...cases.errors import listing
+from ...cases.model import Case, Dg, Id
 from ...cases.point import OperatingPoint
 from .columns import (
     P_FOR_Q,
@@ -15,11 +16,13 @@ from .columns import (
     Column,
     columns_of,
     effective,
+    left_out,
     row_times,
     siblings,
     with_cells,
     with_each_row,
 )
+from .finding import Fit
 from .mistake import WRONG_DATA, Kind, Mistake, with_factor
 
 # An exponent or a frequency coefficient that fits one equation can be in the thousands. Real ones are below this.
@@ -57,9 +60,9 @@ def wrong_numbers(case: Case, table: str, row: Any, point: OperatingPoint, is_th
 def wrong_rows(table: str, row: Any, buses: Sequence[Id]) -> list[Mistake]:
     """The row left out, with another word in one cell, or connected to one of ``buses`` instead."""
     name = f"{table} {row.id}"
-    found = []
-    if table != "dg":
-        found.append(_in_row(table, row, f"It is as if {name} were left out.", lambda _: None))
+    found = [_in_row(table, row, f"It is as if {name} were left out.", left_out)]
+    if table == "dg":
+        found.append(_in_row(table, row, f"It is as if {name} had no droop law, and gave nothing.", _idle))
     for column in columns_of(table):
         given = getattr(row, column.name)
         if column.holds == "bus" and column.name != "sense_bus":
@@ -73,7 +76,29 @@ def wrong_rows(table: str, row: Any, buses: Sequence[Id]) -> list[Mistake]:
     return found
 
 
-def is_plausible(number: ChangedNumber) -> bool:
+def _idle(unit: Dg) -> Dg:
+    no_limits = {"min_p_mw": -math.inf, "max_p_mw": math.inf, "min_q_mvar": -math.inf, "max_q_mvar": math.inf}
+    return with_cells(unit, {"mp_pu": math.inf, "nq_pu": math.inf, "p0_mw": 0.0, "q0_mvar": 0.0} | no_limits)
+
+
+def left_out_together(table: str, rows: Sequence[Any]) -> Mistake:
+    """Several devices at one bus left out. None of them would mend its balance alone."""
+    ids = [row.id for row in rows]
+    advice = f"It is as if {table} {listing(ids)}, all at one bus, were left out."
+    change = partial(with_each_row, table=table, change=lambda row: None if row.id in ids else row)
+    return Mistake(WRONG_DATA, advice, change, Kind.ONE_ROW)
+
+
+def could_be(fit: Fit) -> bool:
+    """Whether a fit in one row changes something, and leaves only numbers that a case could hold."""
+    if fit.mistake.kind != Kind.ONE_ROW:
+        return True
+    if fit.mistake.advice and not fit.fitted:
+        return True
+    return bool(fit.numbers) and all(map(_is_plausible, fit.numbers))
+
+
+def _is_plausible(number: ChangedNumber) -> bool:
     """Whether a case could hold the implied number. A flipped sign or a zero is allowed anywhere."""
     column = number.of_column
     if math.isclose(number.implied, -number.given, rel_tol=1e-4) or abs(number.implied) < 1e-6 * abs(number.given):

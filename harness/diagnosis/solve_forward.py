@@ -19,7 +19,7 @@ from .finding import Fit
 from .known_mistakes import known_mistakes
 from .mismatch import IMPOSSIBLE
 from .mistake import Kind, Mistake, nearest_usual_factor
-from .row_errors import is_plausible, wrong_numbers, wrong_rows
+from .row_errors import could_be, wrong_numbers, wrong_rows
 from .sensitivity import Sensitivity
 
 FARTHEST = 0.6  # a mistake is solved only if its direction leaves at most this share of the error
@@ -28,6 +28,7 @@ LAST_STEP_PU = 1e-6  # of Newton's method, whose error is then about the square 
 MOST_ITERATIONS = 10
 MOST_SECANT_STEPS = 8
 MOST_PAIRS = 3
+CHANGE_THE_FORM = ("limits-ignored", "coupling-ignored")  # of the equations, so their direction is a poor guide
 # The effort falls as the network grows, so that the time stays about the same up to a few hundred buses.
 SOLVES_TIMES_TERMINALS = 1000
 FEWEST_SOLVES = 8
@@ -179,12 +180,12 @@ class Forward:
             if len(self._left) >= last_solve:
                 break
             is_far = unexplained > min(FARTHEST * np.linalg.norm(errors), 3 * best) + rounding
-            if lead.mistake.cause == "limits-ignored":
+            if lead.mistake.cause in CHANGE_THE_FORM:
                 last_solve += 1  # these are solved whatever their direction, and must not crowd out the rest
             elif is_far or not self._has_the_size(lead):
                 continue
             solved = self._fitted(lead, unchanged)
-            if solved and solved.is_match and _could_be(solved.fit):
+            if solved and solved.is_match and could_be(solved.fit) and solved.fit.shows_its_pattern:
                 found.append((lead, solved))
                 best = min(best, unexplained)
         return found
@@ -197,8 +198,7 @@ class Forward:
         return bool(1 / MOST_NONLINEARITY < ratio < MOST_NONLINEARITY)
 
     def _priority(self, lead: Lead) -> float:
-        # A limit that is let go changes the equations' form, so its direction is a poor guide.
-        if lead.mistake.cause == "limits-ignored":
+        if lead.mistake.cause in CHANGE_THE_FORM:
             return 0.0
         return self._unexplained(lead)
 
@@ -247,12 +247,6 @@ class Forward:
             return solved
         usual = self.solved(fit.mistake, (nearest_usual_factor(fit.fitted[0]).value,), fit.before)
         return usual if usual and usual.is_match else solved
-
-
-def _could_be(fit: Fit) -> bool:
-    return fit.mistake.kind != Kind.ONE_ROW or (
-        bool(fit.mistake.advice or fit.numbers) and all(map(is_plausible, fit.numbers))
-    )
 
 
 def _beside(errors: np.ndarray, direction: np.ndarray) -> float:

@@ -12,6 +12,7 @@ from ...solvers.methods.newton import newton
 from ..certificate.equations import Equations
 from ..comparison.rows import Row
 from .broken import is_broken, power_totals
+from .columns import DEVICE_TABLES
 from .evidence import Evidence
 from .finding import Diagnosis
 from .mistake import usual_factor
@@ -25,9 +26,11 @@ PERHAPS_UNFINISHED = (
     "Small errors in many places may be an iteration that had not finished, but nothing here shows that. "
     "Try a tighter tolerance, or give the solver's residuals."
 )
+PERHAPS_A_SLACK_BUS = "Or else the solver lets that bus take up an imbalance, as a slack bus."
 SAME_AMOUNT = 5e-5  # two powers are one if they differ by this share
 ONE_BUS_ALONE = 1e-4  # one bus takes up an imbalance if no other equation is off by this share of it
 LEAST_IMBALANCE = 1e-3  # of the load: a smaller one, with no known amount, may be what an iteration has left
+STILL_TO_GO = 0.3  # of the error, at least, that the steps not yet taken must account for
 LOW_BRANCH = 0.9  # of the reference's lowest voltage
 FAR_APART = 30  # in tolerances, for two solutions
 MOST_STEPS_TO_A_SOLUTION = 12
@@ -56,7 +59,7 @@ def has_stopped_early(evidence: Evidence, residuals: np.ndarray | None) -> bool:
     # If the steps went on shrinking as the last one did, this is how much further they would go.
     rate = min(last / history[-2], 0.99) if len(history) > 1 and history[-2] > 0 else 0.5
     still_to_go = last * rate / (1 - rate)
-    return bool(still_to_go > 0.1 * errors[is_per_unit].max() and last > 0.1 * evidence.limits["vm_pu"])
+    return bool(still_to_go > STILL_TO_GO * errors[is_per_unit].max() and last > 0.1 * evidence.limits["vm_pu"])
 
 
 def may_be_unfinished(evidence: Evidence, residuals: np.ndarray) -> bool:
@@ -103,10 +106,16 @@ def known_imbalance(evidence: Evidence, case: Case, residuals: np.ndarray) -> st
     return ""
 
 
-def slack_imbalance(evidence: Evidence, residuals: np.ndarray) -> str:
+def slack_imbalance(evidence: Evidence, residuals: np.ndarray, as_given: OperatingPoint) -> str:
     """The advice for ``power-imbalance``, if all holds but the balance of one bus; or ""."""
-    if _only_bus(evidence, residuals) is None or abs(residuals).max() < LEAST_IMBALANCE * evidence.case.total_load_mva:
+    mismatch = evidence.mismatch
+    place = _only_bus(evidence, residuals)
+    if place is None or abs(power_totals(mismatch, residuals).surplus) < LEAST_IMBALANCE * evidence.case.total_load_mva:
         return ""
+    part = mismatch.part(evidence.case, [place])
+    has_devices = any(getattr(part, table) for table in DEVICE_TABLES)
+    if has_devices and place not in likely_slack_places(evidence, as_given):
+        return ""  # a bug in the code for one of them would look the same
     return (
         f"Every other equation holds.{_taken_up(evidence, residuals)} An islanded grid has no slack bus: the frequency "
         "and the voltage must move until the units cover load and losses. Check what their updates count, and that "
