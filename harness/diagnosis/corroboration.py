@@ -80,7 +80,7 @@ def has_peers(evidence: Evidence, step: Step, doubtful: Sequence[Step]) -> bool:
     if any(other is not step and np.isin(mismatch.place[other.trial.mended], places).all() for other in doubtful):
         return False  # two numbers will fit any P and Q
     equations = _equations(evidence, step)
-    needed = sum(bool(_equations(evidence, other) & equations) for other in doubtful)
+    needed = sum(are_of_a_kind(evidence, step, other) for other in doubtful)
     is_of_the_kind = np.isin(mismatch.equation, list(equations)) & ~mismatch.is_inequality
     broken = set(mismatch.place[is_of_the_kind & is_broken(evidence, mismatch.residuals)].tolist())
     holding = set(mismatch.place[is_of_the_kind].tolist()) - broken
@@ -101,6 +101,11 @@ def has_like_rows(evidence: Evidence, alike: Sequence[Fit]) -> bool:
         if sum(getattr(row, name) != default for row in getattr(evidence.case, table)) < 2:
             return False
     return True
+
+
+def are_of_a_kind(evidence: Evidence, step: Step, other: Step) -> bool:
+    """Whether two steps mend the same kind of equation, so that one bug may lie behind both."""
+    return bool(_equations(evidence, step) & _equations(evidence, other))
 
 
 def _equations(evidence: Evidence, step: Step) -> set[str]:

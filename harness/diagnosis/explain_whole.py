@@ -10,7 +10,7 @@ from ...cases.point import OperatingPoint
 from ..certificate.equations import Equations
 from . import symptoms
 from .broken import what_breaks
-from .corroboration import has_peers, is_patched, stands_alone
+from .corroboration import are_of_a_kind, has_peers, is_patched, stands_alone
 from .evidence import Evidence
 from .finding import CONSISTENT_WITH, Diagnosis, suspects_of, told
 from .mistake import WRONG_DATA, Kind
@@ -42,7 +42,7 @@ def _read(evidence: Evidence, as_given: OperatingPoint, reader: Reader) -> Diagn
     case = evidence.case
     while len(steps) < MOST_STEPS:
         found = reader.next_steps(case)
-        if not (found and found[0].is_shown) and all(step.is_shown for step in steps):
+        if not (found and stands_alone(evidence, found[0])) and all(step.is_shown for step in steps):
             symptom = _unfinished_or_unbalanced(evidence, steps)
             if symptom:
                 return symptom
@@ -157,7 +157,7 @@ def _explained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint) 
         diagnosis.suspects += suspects_of(step.alike)
         if step in at_slack:
             diagnosis.remarks.append(f"{advice} {symptoms.PERHAPS_A_SLACK_BUS}")
-        elif step in lone:
+        elif step in lone or (not step.is_pattern and any(are_of_a_kind(evidence, step, other) for other in lone)):
             diagnosis.remarks.append(f"{_as_a_possibility(step, advice)} {NOTHING_BEARS_IT_OUT}")
         elif _is_undecided(step):
             causes = dict.fromkeys(fit.mistake.cause for fit in step.alike)

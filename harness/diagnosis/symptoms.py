@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -56,8 +57,9 @@ def has_stopped_early(evidence: Evidence, residuals: np.ndarray | None) -> bool:
         return False
     errors = abs(evidence.errors) * evidence.observed.tolerance
     errors[evidence.observed.quantity == "f_hz"] /= evidence.case.f_hz
-    # If the steps went on shrinking as the last one did, this is how much further they would go.
-    rate = min(last / history[-2], 0.99) if len(history) > 1 and history[-2] > 0 else 0.5
+    # If the steps went on shrinking as the slower of the last two did, this is how much further they would go.
+    rates = [after / before for before, after in pairwise(history[-3:]) if before > 0]
+    rate = min(max(rates, default=0.5), 0.99)
     still_to_go = last * rate / (1 - rate)
     return bool(still_to_go > STILL_TO_GO * errors[is_per_unit].max() and last > 0.1 * evidence.limits["vm_pu"])
 

@@ -57,7 +57,11 @@ def reference_of(case):
     return CertifiedReference(Reference(point, "newton", "")) if point.converged else None
 
 
-def timed_diagnosis(case, point, decimals=None, only_voltages=False):
+def diagnosis_of(case, point, **options):
+    return timed_diagnosis(case, point, **options)[0]
+
+
+def timed_diagnosis(case, point, decimals=None, only_voltages=False, solve_tighter=None):
     """The judgement of a result, and the CPU time of its diagnosis.
 
     With ``decimals`` it is first rounded. With ``only_voltages`` it keeps just its magnitudes and its frequency.
@@ -71,7 +75,8 @@ def timed_diagnosis(case, point, decimals=None, only_voltages=False):
         allowances = Allowances(quantities=True, rounding=rounding)
     result = judge(case, point, against=against, allowances=allowances)
     start = time.process_time()
-    result = diagnosed(result, case, against, allowances.limits(DEFAULT.limits(case)), as_given=point)
+    limits = allowances.limits(DEFAULT.limits(case))
+    result = diagnosed(result, case, against, limits, as_given=point, solve_tighter=solve_tighter)
     return result, time.process_time() - start
 
 
