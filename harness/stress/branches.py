@@ -136,7 +136,7 @@ class Network:
             trafo = self._with_windings(random, trafo)
         self.trafos.append(trafo)
         if "parallel branch" in node.extras:
-            self.trafos.append(replace(trafo, id=trafo.id + 1, sn_mva=sn_mva * random.uniform(0.4, 0.8)))
+            self.trafos.append(replace(trafo, id=len(self.trafos) + 1, sn_mva=sn_mva * random.uniform(0.4, 0.8)))
         if not self.is_three_phase and random.random() < CHANCE_OF_A_SPARE:
             self.trafos.append(replace(trafo, id=len(self.trafos) + 1, open_end=one_of(random, ("hv", "lv"))))
 
