@@ -39,6 +39,7 @@ def test_a_run_writes_its_report(cli, tmp_path):
     assert (tmp_path / "again/figures/01-six-bus-voltage.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_no_convergence_fails_unless_it_is_expected(tmp_path):
     path, run = tmp_path / "baseline.json", {"solvers": "mbfs", "cases": ["kreishan-1b", "kreishan-2b"]}
     assert not validate(**run)
@@ -116,6 +117,7 @@ def test_only_a_baseline_is_overwritten(cli, tmp_path):
     assert (tmp_path / "thesis.tex").read_text() == "years of work"
 
 
+@pytest.mark.slow
 def test_files_of_format_1_still_open(cli):
     """These were saved by a released version, and are never regenerated."""
     cli("check", SAVED / "format-1/case.toml", SAVED / "format-1/point.json")
@@ -151,6 +153,7 @@ def test_bad_input_is_told_all_at_once(cli, tmp_path):
     assert "cannot be made a folder" in cli("run", "--out", "bad.toml", status=2).stderr
 
 
+@pytest.mark.slow
 def test_solve_shows_numbers_only_when_they_are_certified(cli, tmp_path):
     assert "59.948" in cli("solve", "six-bus").stdout
     assert json.loads(cli("solve", "six-bus", "--solver", "pandapower", "--json").stdout)["status"] == "converged"
@@ -163,6 +166,7 @@ def test_solve_shows_numbers_only_when_they_are_certified(cli, tmp_path):
     assert not done.stdout
 
 
+@pytest.mark.slow
 def test_a_case_of_ones_own_gets_a_live_reference():
     done = validate("newton", load_case("six-bus").scaled(1.1))
     assert done
