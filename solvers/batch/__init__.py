@@ -1,9 +1,9 @@
 """Many load flows of one microgrid at once.
 
 ``call`` is the way in. ``settings``, ``scenarios`` and ``control`` check its arguments, and ``plan`` keeps what
-``network`` and ``ordering`` work out once for a case. ``compiler`` has numba compile the rest on first use: ``kernel``
-is the Newton iteration over ``grid``, ``droop``, ``limits``, ``laterals``, ``elimination`` and ``readout``, all
-written in the vector types of ``lanes`` and ``arithmetic``.
+``network``, ``ordering`` and ``base_case`` work out once for a case. ``compiler`` has numba compile the rest on first
+use: ``kernel`` is the Newton iteration over ``prediction``, ``grid``, ``droop``, ``limits``, ``laterals``,
+``elimination`` and ``readout``, all written in the vector types of ``lanes`` and ``arithmetic``.
 """
 
 from .call import solve_batch

@@ -55,8 +55,9 @@ def solve_batch(
 
     Returns:
         One row of results for each scenario. One that holds a NaN, is ill posed or has no solution is marked as
-        not converged, and has no effect on the others. So is one whose frequency or any voltage comes out at half
-        or twice nominal, or further off: that is a root of the equations, but no operating point.
+        not converged, and has no effect on the others. So is one that reaches a far root of the equations: the
+        frequency or a voltage is over 0.5 pu from nominal or, with every P or every Q at a limit, the frequency is
+        over 0.1 pu or a voltage over 0.2 pu from it.
 
     Raises:
         InputError: An array has the wrong shape, a gain is negative, a set point of voltage or frequency is not

@@ -42,7 +42,9 @@ def start(net: Network, work: Work, given: Scenarios, first: int) -> None:
         work.per_v[k] = output.by_b * where(nq == 0, RIGID * stiffest_by_v, 1 / nq)
         own_gain = nq if k % 2 else mp
         work.has_zero_gain[k] = where(own_gain == 0, 1.0, 0.0)
-        work.held[k] = spread(1.0 if output.low == output.high else 0.0)
+        work.held[k] = spread(0.0)
+        if output.low == output.high:
+            work.held[k] = spread(1.0)
         work.s[k] = clip(work.s0[k], output.low, output.high)
 
 

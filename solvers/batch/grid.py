@@ -51,8 +51,8 @@ def linearise(net: Network, work: Work, w: Real) -> None:
         work.by_angle[net.summed[k]] = zero
     for unit in range(len(net.unit)):
         _add_power(work, net.unit[unit].node, -complex(work.s[2 * unit], work.s[2 * unit + 1]))
-    _add_dependent_loads(net, work, w)
-    _add_shunts(net, work, w)
+    add_dependent_loads(net, work, w)
+    add_shunts(net, work, w)
     _add_branches(net, work, w)
 
 
@@ -78,7 +78,7 @@ def _set_admittance(work: Work, slot: int, s: Complex) -> None:
 
 
 @compiled
-def _add_dependent_loads(net: Network, work: Work, w: Real) -> None:
+def add_dependent_loads(net: Network, work: Work, w: Real) -> None:
     for k in range(len(net.dependent_load)):
         load = net.dependent_load[k]
         nominal = work.nominal[k]
@@ -102,7 +102,7 @@ def _voltage_factor(vm: Real, z: float, i: float, exponent: float) -> tuple[Real
 
 
 @compiled
-def _add_shunts(net: Network, work: Work, w: Real) -> None:
+def add_shunts(net: Network, work: Work, w: Real) -> None:
     per_w = 1 / w
     for k in range(len(net.shunt)):
         shunt = net.shunt[k]

@@ -2,7 +2,7 @@
 
 import math
 
-from . import droop, elimination, grid, laterals, limits
+from . import droop, elimination, grid, laterals, limits, prediction
 from .arithmetic import clip, compiled, larger, squared
 from .lanes import WIDTH, Mask, Real, anywhere, spread, sqrt, where, with_lanes, write
 from .network import Network
@@ -13,6 +13,7 @@ from .work import Work
 
 LONGEST_STEP = 0.3  # as a share of a voltage or of the frequency, so that neither can reach zero
 MOST_EXTRAPOLATION = 1000.0  # the error is never taken to be further than this factor from the last step
+PREDICTION_AIM = 100.0  # tolerances; a Newton step this short is nearly always the last
 OUTPUT_SCALE = 10  # a step in an output counts as its share of this many times the load
 
 
@@ -37,6 +38,9 @@ def _iterate(
     w = spread(1.0)
     iterations = spread(0.0)
     previous_size = spread(0.0)
+    if len(net.base_node) > 0:
+        # The chord steps have shown that the equations are nearly linear over the length of their first one.
+        w, previous_size = prediction.predict(net, work, PREDICTION_AIM * tolerance)
     moving = w > 0
     converged = ~moving
     is_recording = out.residuals.shape[1] > 0

@@ -12,6 +12,9 @@ from ...cases.per_unit import Branches, PerUnit, Units
 from .ordering import Ordering, minimum_degree
 
 STIFFEST = 1e14  # an admittance this many times the load drowns its neighbours in rounding
+# The base case's voltages and factors. A 2×2 block is two complex columns.
+BASE_NODE = np.dtype([("v", complex), ("by_w", complex), ("inverse", complex, 2)])
+BASE_LINK = np.dtype([("earlier", np.int64), ("later", np.int64), ("lower", complex, 2), ("upper", complex, 2)])
 
 
 class Network(NamedTuple):
@@ -34,6 +37,11 @@ class Network(NamedTuple):
     unit: np.ndarray
     output: np.ndarray  # P, then Q, of each unit
     line: np.ndarray
+    # From ``base_case``. While they are empty, every scenario has a flat start.
+    base_w: float = 1.0
+    base_node: np.ndarray = np.empty(0, BASE_NODE)
+    base_link: np.ndarray = np.empty(0, BASE_LINK)
+    base_held: np.ndarray = np.empty(0)  # as ``Work.held``
 
     @classmethod
     def of(cls, pu: PerUnit) -> "Network":

@@ -23,14 +23,15 @@ class Ordering:
         for k, others in enumerate(self.later):
             for other in others:
                 places += [(k, other), (other, k)]
-        return {place: slot for slot, place in enumerate(places)}
+        return dict(zip(places, count()))
 
     def updated_slots(self) -> list[int]:
         """The blocks that the elimination updates, in the order that it does."""
         slots = []
         for others in self.later:
             for column in others:
-                slots += [self.slots[row, column] for row in others]
+                for row in others:
+                    slots.append(self.slots[row, column])
         return slots
 
 
@@ -47,7 +48,9 @@ def minimum_degree(size: int, links: Iterable[tuple[int, int]], last: int) -> Or
             neighbours[b].add(a)
     turn = count()
     position = {}
-    queue = sorted((len(neighbours[node]), next(turn), node) for node in range(size))
+    queue = []
+    for node in range(size):
+        heapq.heappush(queue, (len(neighbours[node]), next(turn), node))
     while queue:
         degree, _, node = heapq.heappop(queue)
         if node == last or node in position or degree != len(neighbours[node]):
@@ -59,6 +62,8 @@ def minimum_degree(size: int, links: Iterable[tuple[int, int]], last: int) -> Or
             heapq.heappush(queue, (len(neighbours[other]), next(turn), other))
     position[last] = len(position)
     later = []
-    for node in position:
+    positions = np.empty(size, dtype=np.int64)
+    for node, place in position.items():
         later.append(sorted(position[other] for other in neighbours[node]))
-    return Ordering(np.array([position[node] for node in range(size)], dtype=np.int64), later)
+        positions[node] = place
+    return Ordering(positions, later)

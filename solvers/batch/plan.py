@@ -2,12 +2,14 @@
 
 import weakref
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...cases.errors import Unsupported
 from ...cases.features import FEATURES, features
 from ...cases.model import Case
+from .base_case import with_base_case
 from .compiler import compiled_kernel
 from .control import Control
 from .network import Network
@@ -16,6 +18,8 @@ from .scenarios import Scenarios
 from .settings import SUPPORTS
 from .work import Work
 
+ITERATIONS_FROM_BASE = 6  # a scenario that needs more from the base case's solution begins again from a flat start
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -23,13 +27,38 @@ class Plan:
     own: Scenarios  # the case's own values
     control: Control
 
+    @cached_property
+    def network_with_base_case(self) -> Network:
+        return with_base_case(self.network, self.own)
+
     def fill(self, out: Tables, given: Scenarios, tolerance: float, max_iterations: int) -> None:
-        """Solve the scenarios into ``out``, on this thread and without the interpreter's lock."""
-        if given.mp_pu is not self.own.mp_pu or given.nq_pu is not self.own.nq_pu:
-            is_ill_posed = self.control.is_ill_posed(given.mp_pu, given.nq_pu)
-            if is_ill_posed.any():
-                given = given._replace(mp_pu=np.where(is_ill_posed[:, None], np.nan, given.mp_pu))  # NaN stops them
-        compiled_kernel()(self.network, Work.of(self.network), given, out, float(tolerance), int(max_iterations))
+        """Solve the scenarios into ``out``, on this thread. The kernel runs without the interpreter's lock."""
+        has_own_gains = given.mp_pu is self.own.mp_pu and given.nq_pu is self.own.nq_pu
+        is_base_case = all(array is own for array, own in zip(given, self.own, strict=True))
+        if not has_own_gains:
+            given = self._with_ill_posed_stopped(given)
+        # The base case's Jacobian serves only scenarios with the same gains.
+        if not has_own_gains or is_base_case or len(self.network_with_base_case.base_node) == 0:
+            _run_kernel(self.network, given, out, tolerance, max_iterations)
+            return
+        _run_kernel(self.network_with_base_case, given, out, tolerance, min(max_iterations, ITERATIONS_FROM_BASE))
+        unsolved = np.flatnonzero(np.isnan(out.column("f_hz")))
+        if len(unsolved) > 0:
+            again = out.part(unsolved)  # a copy
+            _run_kernel(self.network, given.part(unsolved), again, tolerance, max_iterations)
+            for table, rows in zip(out, again, strict=True):
+                table[unsolved] = rows
+
+    def _with_ill_posed_stopped(self, given: Scenarios) -> Scenarios:
+        """A gain of NaN stops a scenario at once."""
+        is_ill_posed = self.control.is_ill_posed(given.mp_pu, given.nq_pu)
+        if not is_ill_posed.any():
+            return given
+        return given._replace(mp_pu=np.where(is_ill_posed[:, None], np.nan, given.mp_pu))
+
+
+def _run_kernel(network: Network, given: Scenarios, out: Tables, tolerance: float, max_iterations: int) -> None:
+    compiled_kernel()(network, Work.of(network), given, out, float(tolerance), int(max_iterations))
 
 
 # By identity: hashing a case takes far longer than solving it.

@@ -7,7 +7,7 @@ from .grid import behind_tap, series_draw, shunt_draw
 from .lanes import Complex, Mask, Real, spread, sqrt, where, write
 from .network import Network
 from .result import SUMMARY, Tables
-from .settings import FARTHEST
+from .settings import FARTHEST, FARTHEST_VM_IF_SATURATED, FARTHEST_W_IF_SATURATED
 from .work import Work
 
 F_HZ = SUMMARY.index("f_hz")
@@ -41,14 +41,44 @@ def write_results(
         write(out.q_mvar if k % 2 else out.p_mw, first, k // 2, valid * s * net.base_mva)
     for k in range(out.i_ka.shape[1]):
         write(out.i_ka, first, k, valid * _current(net, work, k, w))
+    if out.state.shape[1] > 0:
+        _write_state(net, work, out, first)
+
+
+@compiled
+def _write_state(net: Network, work: Work, out: Tables, first: int) -> None:
+    outputs = len(net.output)
+    nodes = len(net.node)
+    for k in range(outputs):
+        write(out.state, first, k, work.held[k])
+    for k in range((out.state.shape[1] - outputs) // 2):
+        if k < nodes:
+            value = work.v[k]
+        elif k < 2 * nodes:
+            value = work.by_w[k - nodes]
+        elif k % 2 == 0:
+            value = work.by_u[k // 2 - nodes]
+        else:
+            value = work.by_angle[k // 2 - nodes]
+        write(out.state, first, outputs + 2 * k, value.real)
+        write(out.state, first, outputs + 2 * k + 1, value.imag)
 
 
 @compiled
 def _is_far(net: Network, work: Work, w: Real) -> Mask:
-    is_far = (w < 1 / FARTHEST) | (w > FARTHEST)
+    every_p_is_held = spread(1.0) > 0
+    every_q_is_held = every_p_is_held
+    for unit in range(len(net.unit)):
+        every_p_is_held &= ~(work.held[2 * unit] == 0)
+        every_q_is_held &= ~(work.held[2 * unit + 1] == 0)
+    is_saturated = every_p_is_held | every_q_is_held
+    vm_range = where(is_saturated, FARTHEST_VM_IF_SATURATED, FARTHEST)
+    lowest_squared = (1 - vm_range) * (1 - vm_range)
+    highest_squared = (1 + vm_range) * (1 + vm_range)
+    is_far = abs(w - 1) > where(is_saturated, FARTHEST_W_IF_SATURATED, FARTHEST)
     for k in range(len(net.bus)):
         vm_squared = squared(work.v[net.bus[k]])
-        is_far |= (vm_squared < 1 / FARTHEST**2) | (vm_squared > FARTHEST**2)
+        is_far |= (vm_squared < lowest_squared) | (vm_squared > highest_squared)
     return is_far
 
 

@@ -16,7 +16,7 @@ class BatchResult:
 
     Attributes:
         converged: Whether each scenario was solved. If not, all its results are NaN.
-        iterations: The Newton steps that each took.
+        iterations: The Newton steps that each took, without the cheap steps that find its start.
         f_hz: The frequency.
         loss_mw: The active losses of lines, transformers and coupling impedances.
         loss_mvar: The reactive losses, with line charging as a negative loss.
@@ -53,20 +53,27 @@ class Tables(NamedTuple):
     q_mvar: np.ndarray
     i_ka: np.ndarray
     residuals: np.ndarray  # the largest mismatch at the start, and after each iteration
+    state: np.ndarray  # for ``base_case``: ``Work``'s held, v and by_w, and then each block's two columns
 
     @classmethod
-    def empty(cls, net: Network, count: int, currents: bool = False, residuals: int = 0) -> "Tables":
+    def empty(
+        cls, net: Network, count: int, currents: bool = False, residuals: int = 0, state: bool = False
+    ) -> "Tables":
+        # One allocation: the system hands over a large one in large pages, and the next call can reuse it.
+        vm_pu, va_degree = np.empty((2, count, len(net.bus)))
+        state_size = len(net.output) + 8 * (len(net.node) + len(net.link))
         return cls(
             summary=np.empty((len(SUMMARY), count)).T,
-            vm_pu=np.empty((count, len(net.bus))),
-            va_degree=np.empty((count, len(net.bus))),
+            vm_pu=vm_pu,
+            va_degree=va_degree,
             p_mw=np.empty((count, len(net.unit))),
             q_mvar=np.empty((count, len(net.unit))),
             i_ka=np.empty((count, len(net.line) if currents else 0)),
             residuals=np.empty((count, residuals)),
+            state=np.empty((count, state_size if state else 0)),
         )
 
-    def part(self, rows: slice) -> "Tables":
+    def part(self, rows: slice | np.ndarray) -> "Tables":
         return Tables._make([table[rows] for table in self])
 
     def column(self, name: str) -> np.ndarray:

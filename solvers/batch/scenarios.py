@@ -63,7 +63,7 @@ class Scenarios(NamedTuple):
             raise InputError(*problems)
         return self._replace(**arrays)
 
-    def part(self, rows: slice) -> "Scenarios":
+    def part(self, rows: slice | np.ndarray) -> "Scenarios":
         """Some of the scenarios, as the kernel needs them. Only an array of another number type is copied."""
         return Scenarios(*[np.asarray(array if len(array) == 1 else array[rows], float) for array in self])
 

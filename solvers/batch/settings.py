@@ -8,8 +8,11 @@ TOLERANCE = 1e-8
 MAX_ITERATIONS = 50
 SUPPORTS = ("virtual-impedance", "sense-bus")  # of the opt-in features
 # Under extreme gains the equations have roots at which no microgrid runs. A root counts as a solution only if its
-# frequency and every voltage are within this factor of nominal.
-FARTHEST = 2.0
+# frequency and every voltage are within FARTHEST of nominal. With every P or every Q at a limit there can be several
+# roots within that, and then it must be nearer. All are in pu.
+FARTHEST = 0.5
+FARTHEST_VM_IF_SATURATED = 0.2
+FARTHEST_W_IF_SATURATED = 0.1
 
 
 def check_settings(tolerance: float, **counts: int) -> None:

@@ -15,6 +15,7 @@ class Work(NamedTuple):
     mismatch: Any  # the P + jQ that is lacking; the elimination turns it into the step u + jθ
     by_w: Any
     recorded: Any  # the whole mismatch, if it is to be reported
+    current: Any  # the mismatch of a chord step, which ``prediction`` turns into the step ΔV
     # For each block:
     by_u: Any
     by_angle: Any
@@ -49,6 +50,7 @@ class Work(NamedTuple):
             mismatch=reserve(nodes, complex),
             by_w=reserve(nodes, complex),
             recorded=reserve(nodes, complex),
+            current=reserve(nodes, complex),
             by_u=reserve(blocks, complex),
             by_angle=reserve(blocks, complex),
             nominal=reserve(len(net.dependent_load), complex),

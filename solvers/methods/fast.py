@@ -9,8 +9,8 @@ from ..batch.settings import FARTHEST, MAX_ITERATIONS, SUPPORTS, TOLERANCE, chec
 from ..interface import solver
 
 FAR_ROOT = (
-    f"it reached a root with the frequency or a voltage outside {1 / FARTHEST:g} to {FARTHEST:g} pu, "
-    "which is no operating point"
+    f"it reached a root that is no operating point: the frequency or a voltage is over {FARTHEST:g} pu from nominal, "
+    "or is far from nominal with every P or every Q at a limit"
 )
 
 

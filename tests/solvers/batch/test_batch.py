@@ -19,7 +19,20 @@ from droopcheck.solvers.batch.ordering import minimum_degree
 from droopcheck.solvers.batch.plan import plan_for
 from droopcheck.solvers.batch.result import Tables
 
-from support.networks import LINE, LINES, LOAD, TRAFO, UNIT, gap, grid, offences, random_case, solved, tiny
+from support.networks import (
+    LINE,
+    LINES,
+    LOAD,
+    TRAFO,
+    UNIT,
+    gap,
+    grid,
+    offences,
+    random_case,
+    solved,
+    tightly_limited,
+    tiny,
+)
 
 BALANCED = [name for name in list_cases() if load_case(name).phases == 1]
 TWO_UNITS = [UNIT, UNIT | {"bus": 3}]
@@ -139,6 +152,82 @@ class TestTheModel:
         assert solve("six-bus-unbalanced", "fast").status == "unsupported"
         with pytest.raises(Unsupported, match="three-phase"):
             solve_batch("six-bus-unbalanced")
+
+
+class TestUnits:
+    @pytest.mark.parametrize(
+        "changes",
+        [
+            {"xv_ohm": 4},
+            {"rv_ohm": 3, "xv_ohm": -1},
+            {"xv_ohm": 4, "nq_pu": 0},
+            {"xv_ohm": 4, "max_q_mvar": 0.05},
+            {"rv_ohm": 2, "xv_ohm": 4, "law": "complex"},
+            {"sense_bus": 2},
+            {"sense_bus": 2, "nq_pu": 0},
+        ],
+        ids=str,
+    )
+    def test_virtual_impedance_and_sensed_bus(self, changes):
+        assert assert_agrees(tiny(dg=[UNIT | changes, TWO_UNITS[1]])).iterations <= 6
+
+    def test_the_law_reads_the_voltage_behind_the_virtual_impedance(self):
+        result = solve_batch(tiny(dg=[UNIT | {"rv_ohm": 3, "xv_ohm": 5}]), load_p_mw=[[0.2], [0.9]])
+        u = result.vm_pu[:, 0]
+        current = (result.p_mw[:, 0] - 1j * result.q_mvar[:, 0]) / u
+        assert abs(u + (0.03 + 0.05j) * current) == pytest.approx(1 - 0.05 * result.q_mvar[:, 0], abs=1e-9)
+
+
+class TestFarRoots:
+    def test_a_root_at_a_collapsed_frequency_is_refused(self):
+        case = tiny(dg=[UNIT | {"mp_pu": 1.0}])  # f = 1 − P, and P is over 0.6 pu
+        assert "no operating point" in solve(case, "fast").message
+        assert solve_batch(case, load_p_mw=[[0.6], [0.3]]).converged.tolist() == [False, True]
+
+    @pytest.mark.parametrize(("source", "seed"), [(random_case, 194), (tightly_limited, 20), (tightly_limited, 24)])
+    def test_under_extreme_gains_a_root_is_newtons_or_none(self, source, seed):
+        # On these, the iteration also reaches roots at 1.4 to 1.9 pu of voltage or frequency.
+        case = load_case(source(seed))
+        mp, nq = 10 ** np.random.default_rng(seed).uniform(-4, 3, (2, 1000, len(case.dg)))
+        result = solve_batch(case, mp_pu=mp, nq_pu=nq)
+        rows = np.flatnonzero(result.converged)
+        assert len(rows) > 5
+        for k in rows[np.argsort(-result.iterations[rows])][:5]:
+            units = [replace(x, mp_pu=a, nq_pu=b) for x, a, b in zip(case.dg, mp[k], nq[k], strict=True)]
+            assert result.vm_pu[k] == pytest.approx(solve(replace(case, dg=tuple(units))).vm_pu, abs=1e-6)
+
+
+class TestTheStartFromTheBaseCase:
+    def both_starts(self, case, factor):
+        loads = {
+            "load_p_mw": factor * [x.p_mw for x in case.load],
+            "load_q_mvar": factor * [x.q_mvar for x in case.load],
+        }
+        return solve_batch(case, **loads), solve_batch(case, mp_pu=[x.mp_pu for x in case.dg], **loads)
+
+    @pytest.mark.parametrize(
+        "name", ["33-bus-pscad", "kumar-69", "118-bus", "33-bus-meshed", "cigre-lv", "feature-taps"]
+    )
+    def test_it_saves_newton_steps_and_changes_no_result(self, name):
+        case = load_case(name)
+        predicted, flat = self.both_starts(case, np.random.default_rng(0).uniform(0.5, 1.2, (64, len(case.load))))
+        assert np.median(predicted.iterations) == 1 and flat.iterations.min() > 2
+        for column in ("vm_pu", "f_hz", "p_mw", "q_mvar"):
+            assert getattr(predicted, column) == pytest.approx(getattr(flat, column), abs=1e-8)
+
+    @pytest.mark.parametrize(
+        "source", [*map(random_case, range(30)), tightly_limited(6), tightly_limited(62)], ids=lambda x: x["name"]
+    )
+    def test_it_loses_no_scenario_however_unlike_the_base_case(self, source):
+        case = load_case(source)
+        factor = np.random.default_rng(0).uniform(0.5, 1.2, (200, len(case.load))) * np.linspace(0, 5, 200)[:, None]
+        predicted, flat = self.both_starts(case, factor)
+        assert predicted.converged[flat.converged].all()
+        assert predicted.vm_pu[flat.converged] == pytest.approx(flat.vm_pu[flat.converged], abs=1e-8)
+
+    def test_a_base_case_with_no_solution_hinders_no_scenario(self):
+        result = solve_batch(tiny(load=[LOAD | {"p_mw": 500}]), load_p_mw=[[0.6]])
+        assert_row_is(result, 0, load_case(tiny()))
 
 
 class TestScenarios:
