@@ -41,12 +41,16 @@ class Design:
 
     @property
     def rows(self) -> list[Row]:
-        return compare_published(self.published, self.point) if self.point else []
+        if self.point is None:
+            return []
+        return compare_published(self.published, self.point)
 
     def gap(self, quantity: str) -> float | None:
         """The largest of ours less printed."""
         errors = [row.error for row in self.rows if row.quantity == quantity]
-        return rounded(max(errors, key=abs), 2) if errors else None
+        if not errors:
+            return None
+        return rounded(max(errors, key=abs), 2)
 
 
 def implied_gains_section() -> Section:
@@ -87,7 +91,9 @@ def _with_implied_gains(published: PublishedColumn, settings: dict[str, Any]) ->
     set_point = settings["set_point_pu"]
     units = []
     for position, unit in enumerate(case.dg):
-        v_ref = float(design["v_ref_pu"][RATED][position]) if "v_ref_pu" in design else 1.0
+        v_ref = 1.0
+        if "v_ref_pu" in design:
+            v_ref = float(design["v_ref_pu"][RATED][position])
         p_pu = p_kw[str(unit.bus)] / 1000 / case.base_mva
         q_pu = q_kvar[str(unit.bus)] / 1000 / case.base_mva
         droop_unit = replace(
@@ -107,7 +113,8 @@ def _printed_by_bus(published: PublishedColumn, quantity: str) -> dict[str, floa
     values = {}
     for printed in published.column.values:
         if printed.quantity == quantity:
-            values |= {bus: float(parse(text)) for bus, text in printed.by_bus.items()}
+            for bus, text in printed.by_bus.items():
+                values[bus] = float(parse(text))
     return values
 
 
@@ -161,7 +168,9 @@ def _load_levels_table(settings: dict[str, Any]) -> Table:
     for name, design in settings["design"].items():
         for level, percent in enumerate(settings["load_percent"]):
             f_pu = design["f_pu"][level]
-            v_refs = design["v_ref_pu"][level] if "v_ref_pu" in design else ["1.0"]
+            v_refs = ["1.0"]
+            if "v_ref_pu" in design:
+                v_refs = design["v_ref_pu"][level]
             holds = lowest_f <= float(f_pu) <= highest_f
             holds &= all(lowest_v <= float(v_ref) <= highest_v for v_ref in v_refs)
             rows.append([name, percent, f_pu, ", ".join(v_refs), "hold" if holds else "do not hold"])

@@ -48,8 +48,11 @@ def sample_of(system: dict[str, Any], solver: str, seeds: int) -> Sample:
         "evaluations": [str(_implied_evaluations(int(count))) for count in iterations],
         "seconds": system["seconds"][solver],
     }
-    runs = [run_once(solver, case, stop="paper", seed=seed) for seed in range(seeds)]
-    with_one_generation = [run_once(solver, case, stop="paper", seed=seed, generations=1) for seed in range(seeds)]
+    runs = []
+    with_one_generation = []
+    for seed in range(seeds):
+        runs.append(run_once(solver, case, stop="paper", seed=seed))
+        with_one_generation.append(run_once(solver, case, stop="paper", seed=seed, generations=1))
     return Sample(case, solver, printed, runs, with_one_generation)
 
 
@@ -61,8 +64,19 @@ def _implied_evaluations(iterations: int) -> int:
 def metaheuristics_section(samples: Sequence[Sample]) -> Section:
     """The tables and figures, from a sample of each solver on each system."""
     printed = printed_figures("ica-hybrids")
-    cases = [system["case"] for system in printed["system"]]
-    looser = " and ".join(f"{rounded(TOLERANCE * _squared_load(case) / PAPER_THRESHOLD, 2):g}" for case in cases)
+    tables = []
+    figures = []
+    factors = []
+    for system in printed["system"]:
+        case = system["case"]
+        tables.append(_spread_table(system, samples))
+        figures.append(_figure(case, "best", min, samples))
+        figures.append(_figure(case, "worst", max, samples))
+        factors.append(f"{rounded(TOLERANCE * _squared_load(case) / PAPER_THRESHOLD, 2):g}")
+    tables += [_ranking_table(samples), _one_generation_table(samples)]
+    for tests in printed["tests"]:
+        tables.append(_tests_table(tests, samples))
+    looser = " and ".join(factors)
     text = [
         f"The paper makes {printed['runs']} runs of each, and we make {len(samples[0].runs)} (--seeds). Ours stop at "
         f"the paper's threshold, {PAPER_THRESHOLD:g} in W² and var²; our default is {looser} times looser on these two "
@@ -71,18 +85,15 @@ def metaheuristics_section(samples: Sequence[Sample]) -> Section:
         "equal iterations are not equal work. The paper prints no evaluations: those shown follow from its iterations, "
         "with one generation in each. Its 37-bus network is not printed; ours is fitted.",
     ]
-    tables = [_spread_table(system, samples) for system in printed["system"]]
-    tables += [_ranking_table(samples), _one_generation_table(samples)]
-    tables += [_tests_table(tests, samples) for tests in printed["tests"]]
-    figures = []
-    for case in cases:
-        figures.append(_figure(case, "best", min, samples))
-        figures.append(_figure(case, "worst", max, samples))
     return Section("The imperialist hybrids, printed and ours", text, tables, figures)
 
 
 def _squared_load(case: str) -> float:
     return squared_load_va(load_case(case))
+
+
+def _solved(runs: list[Run]) -> str:
+    return f"{sum(run.is_solved for run in runs)} of {len(runs)}"
 
 
 def _spread_table(system: dict[str, Any], samples: Sequence[Sample]) -> Table:
@@ -91,9 +102,8 @@ def _spread_table(system: dict[str, Any], samples: Sequence[Sample]) -> Table:
         for sample in samples:
             if sample.case == system["case"]:
                 values = sample.values(measure)
-                ours = [rounded(value) for value in (min(values), fmean(values), max(values))]
-                solved = f"{sum(run.is_solved for run in sample.runs)} of {len(sample.runs)}"
-                rows.append([measure, sample.solver, *sample.printed[measure], *ours, solved])
+                ours = [rounded(min(values)), rounded(fmean(values)), rounded(max(values))]
+                rows.append([measure, sample.solver, *sample.printed[measure], *ours, _solved(sample.runs)])
     columns = ["measure", "solver", "printed best", "printed average", "printed worst"]
     columns += ["our best", "our average", "our worst", "we solve"]
     title = f"Abdullah et al. (2020), {system['table']}: {system['case']}"
@@ -120,9 +130,8 @@ def _one_generation_table(samples: Sequence[Sample]) -> Table:
     rows = []
     for sample in samples:
         runs = sample.with_one_generation
-        solved = f"{sum(run.is_solved for run in runs)} of {len(runs)}"
         objective = median(run.residuals[-1] for run in runs) * _squared_load(sample.case)
-        rows.append([sample.case, sample.solver, solved, rounded(objective, 2)])
+        rows.append([sample.case, sample.solver, _solved(runs), rounded(objective, 2)])
     columns = ["case", "solver", "we solve", "median objective at the end (W²)"]
     title = "Ours with one generation in each of 50 iterations"
     return Table("hybrids-one-generation", title, columns, rows, in_terminal=False)

@@ -105,23 +105,36 @@ def _printed_ratios(ranking: Ranking) -> str:
     for case in ranking.cases:
         if worse.get(case, NOT_CONVERGED) != NOT_CONVERGED:
             ratios.append(float(better[case]) / float(worse[case]))
-    return _span(ratios) if ratios else "a figure only"
+    if not ratios:
+        return "a figure only"
+    return _span(ratios)
 
 
 def _convergence_row(ranking: Ranking, search: str, pairs: list[Pair]) -> list[str | int]:
-    first_solves = sum(pair.better.is_solved for pair in pairs)
-    second_solves = sum(pair.worse.is_solved for pair in pairs)
-    holds = sum(pair.better.is_solved and not pair.worse.is_solved for pair in pairs)
+    first_solves = 0
+    second_solves = 0
+    holds = 0
+    for pair in pairs:
+        first_solves += pair.better.is_solved
+        second_solves += pair.worse.is_solved
+        holds += pair.better.is_solved and not pair.worse.is_solved
     name = f"{ranking.better} converges where {ranking.worse} does not"
     return [ranking.source, name, search, len(pairs), first_solves, second_solves, _verdict(holds, len(pairs))]
 
 
 def finding(ratios: list[float], noise: float = 1.0) -> str:
     """Whether a ranking holds, from its ratios of work on each case. Those within ``noise`` of 1 decide nothing."""
-    holds = sum(ratio < 1 / noise for ratio in ratios)
-    fails = sum(ratio >= noise for ratio in ratios)
-    if holds == 0 and fails == 0:
+    holds = 0
+    undecided = 0
+    for ratio in ratios:
+        if ratio < 1 / noise:
+            holds += 1
+        elif ratio < noise:
+            undecided += 1
+    if undecided == len(ratios):
         verdict = "too close to call"
+    elif undecided > 0:
+        verdict = f"{_verdict(holds, len(ratios))}; too close to call on {undecided}"
     else:
         verdict = _verdict(holds, len(ratios))
     return f"{verdict} ({_span(ratios)})"
@@ -138,10 +151,14 @@ def _verdict(holds: int, cases: int) -> str:
 def _span(ratios: list[float]) -> str:
     lowest = _ratio_text(min(ratios))
     highest = _ratio_text(max(ratios))
-    return lowest if lowest == highest else f"{lowest} to {highest}"
+    if lowest == highest:
+        return lowest
+    return f"{lowest} to {highest}"
 
 
 def _ratio_text(ratio: float) -> str:
     if ratio == math.inf:
         return NOT_CONVERGED
-    return f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2g}"
+    if ratio >= 10:
+        return f"{ratio:.0f}"
+    return f"{ratio:.2g}"

@@ -54,7 +54,25 @@ def self_checks(published: PublishedColumn) -> list[SelfCheck]:
     for check in (_balance, _droop_laws, _ratings):
         for power in powers:
             checks.append(check(published.case, power))
-    return [check for check in checks if check is not None]
+    return list(filter(None, checks))
+
+
+def _by_bus(printed: dict[Place, Rounded], quantity: str) -> dict[str, Rounded]:
+    values = {}
+    for place, value in printed.items():
+        if place.quantity == quantity:
+            values[place.bus] = value
+    return values
+
+
+def _net_load(case: Case) -> complex:
+    """Loads less sgens, in MW + j Mvar."""
+    total = 0j
+    for load in case.load:
+        total += complex(load.p_mw, load.q_mvar)
+    for sgen in case.sgen:
+        total -= complex(sgen.p_mw, sgen.q_mvar)
+    return total
 
 
 def _printed_values(published: PublishedColumn) -> dict[Place, Rounded]:
@@ -80,10 +98,10 @@ def _active_power(published: PublishedColumn, printed: dict[Place, Rounded]) -> 
     return Power(
         symbol="P",
         unit="kW",
-        outputs={place.bus: value for place, value in printed.items() if place.quantity == "p"},
+        outputs=_by_bus(printed, "p"),
         total=printed.get(Place("total_p")),
         loss=printed.get(Place("loss_p")),
-        net_load=sum(load.p_mw for load in case.load) - sum(sgen.p_mw for sgen in case.sgen),
+        net_load=_net_load(case).real,
         ratings=published.column.max_p_kw,
         by_law=by_law,
     )
@@ -101,10 +119,10 @@ def _reactive_power(published: PublishedColumn, printed: dict[Place, Rounded]) -
     return Power(
         symbol="Q",
         unit="kvar",
-        outputs={place.bus: value for place, value in printed.items() if place.quantity == "q"},
+        outputs=_by_bus(printed, "q"),
         total=printed.get(Place("total_q")),
         loss=printed.get(Place("loss_q")),
-        net_load=sum(load.q_mvar for load in case.load) - sum(sgen.q_mvar for sgen in case.sgen),
+        net_load=_net_load(case).imag,
         ratings=published.column.max_q_kvar,
         by_law=by_law,
     )
@@ -145,8 +163,12 @@ def _bus_voltage(case: Case, bus: Id, printed: dict[Place, Rounded]) -> Rounded 
 
 
 def _sum(numbers: Iterable[Rounded]) -> Rounded:
-    numbers = list(numbers)
-    return Rounded(sum(number.value for number in numbers), sum(number.rounding for number in numbers))
+    value = 0.0
+    rounding = 0.0
+    for number in numbers:
+        value += number.value
+        rounding += number.rounding
+    return Rounded(value, rounding)
 
 
 def _balance(case: Case, power: Power) -> SelfCheck | None:

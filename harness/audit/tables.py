@@ -89,6 +89,8 @@ def audit(
     Raises:
         InputError: A table or the case cannot be read, or they do not fit each other.
     """
+    if seeds < 1:
+        raise InputError(f"seeds must be 1 or more, not {seeds}")
     if case is not None and not tables:
         raise InputError("an audit on your own case needs the table to compare it with: give --table")
     chosen = [load_table(table) for table in tables] or published_tables()

@@ -80,12 +80,19 @@ def benchmark(
             progress(len(findings) + len(results), total)
         parts.append(_comparison_part(comparison, results))
 
+    sections = []
+    headlines = []
+    is_ok = True
+    for part in parts:
+        sections.append(part.section)
+        headlines.append(part.headline)
+        is_ok = is_ok and part.is_ok
     return document(
         "bench",
         "Benchmark of load-flow solvers",
-        all(part.is_ok for part in parts),
-        " ".join(part.headline for part in parts),
-        [*(part.section for part in parts), machine.section()],
+        is_ok,
+        " ".join(headlines),
+        [*sections, machine.section()],
         tolerances=asdict(tolerances),
         trials=[asdict(result.trial) | {"tolerance": result.setting} for result in results],
     )

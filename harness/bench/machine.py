@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..document import Section, Table
 
-PACKAGES = "numba", "numpy", "pandapower", "power-grid-model", "lightsim2grid"
+PACKAGES = "numba", "numpy", "pandapower", "power-grid-model", "lightsim2grid", "tensorpowerflow"
 
 
 def section() -> Section:

@@ -11,11 +11,11 @@ from contextlib import redirect_stderr
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...cases.model import Case
+from ...cases.model import Case, Id
 from ...solvers.batch import BatchResult, solve_batch
 from .workloads import Workload
 
@@ -40,6 +40,24 @@ class BatchSolver:
     def error(self, tolerance: float) -> float:
         """The largest error of a voltage, in pu, when it solves at this tolerance of its own."""
         return self.workload.error(self.voltage(self.solve(tolerance)))
+
+
+class _LineColumns(NamedTuple):
+    from_node: list[int]
+    to_node: list[int]
+    r_ohm: list[float]
+    x_ohm: list[float]
+
+
+def _line_columns(case: Case, number: dict[Id, int]) -> _LineColumns:
+    """The lines, with their ends in a peer's own numbering of the buses."""
+    columns = _LineColumns([], [], [], [])
+    for line in case.line:
+        columns.from_node.append(number[line.from_bus])
+        columns.to_node.append(number[line.to_bus])
+        columns.r_ohm.append(line.r_ohm)
+        columns.x_ohm.append(line.x_ohm)
+    return columns
 
 
 def ours(workload: Workload, method: str = "", threads: int = 1) -> BatchSolver:
@@ -80,16 +98,17 @@ def _power_grid_model_of(case: Case) -> Any:
     from power_grid_model import PowerGridModel, initialize_array
 
     node = {bus.id: k for k, bus in enumerate(case.bus)}
+    lines = _line_columns(case, node)
     sizes = {"node": len(case.bus), "line": len(case.line), "sym_load": len(case.load), "source": 1}
     tables = {
         "node": {"u_rated": [bus.vn_kv * 1e3 for bus in case.bus]},
         "line": {
-            "from_node": [node[line.from_bus] for line in case.line],
-            "to_node": [node[line.to_bus] for line in case.line],
+            "from_node": lines.from_node,
+            "to_node": lines.to_node,
             "from_status": 1,
             "to_status": 1,
-            "r1": [line.r_ohm for line in case.line],
-            "x1": [line.x_ohm for line in case.line],
+            "r1": lines.r_ohm,
+            "x1": lines.x_ohm,
             "c1": 0,
             "tan1": 0,
         },
@@ -153,6 +172,7 @@ def tensorpowerflow(workload: Workload) -> list[BatchSolver]:
     """Its dense fixed-point iteration, on the whole batch and in parts. The grid must be at the first bus."""
     case = workload.case
     grid = _tensor_grid_of(case)
+    thread_pools = import_module("threadpoolctl").ThreadpoolController()
     is_at_bus = np.zeros((len(case.load), len(case.bus) - 1))  # it takes a column for each bus but the grid's
     for column, bus in enumerate(case.bus[1:]):
         is_at_bus[:, column] = [load.bus == bus.id for load in case.load]
@@ -160,17 +180,24 @@ def tensorpowerflow(workload: Workload) -> list[BatchSolver]:
     q_kvar = 1000 * workload.q_mvar @ is_at_bus
 
     def solve(size: int, tolerance: float) -> list[Any]:
-        parts = [slice(first, first + size) for first in range(0, len(workload), size)]
-        with redirect_stderr(io.StringIO()):  # it draws a progress bar
-            return [grid.run_pf(p_kw[part], q_kvar[part], tolerance=tolerance) for part in parts]
+        parts = []
+        # Its matrix products would take every core, and it draws a progress bar.
+        with thread_pools.limit(limits=1), redirect_stderr(io.StringIO()):
+            for first in range(0, len(workload), size):
+                rows = slice(first, first + size)
+                parts.append(grid.run_pf(p_kw[rows], q_kvar[rows], tolerance=tolerance))
+        return parts
 
     def voltage(parts: list[Any]) -> np.ndarray:
-        v = np.vstack([part["v"] if part["convergence"] else part["v"] * np.nan for part in parts])
+        v = np.vstack([part["v"] for part in parts])
+        if not all(part["convergence"] for part in parts):
+            v[:] = np.nan
         return np.column_stack([np.ones(len(v)), v])
 
-    sizes = {"tensor": len(workload), "tensor, in parts": max(1, TENSOR_PART // len(case.bus))}
+    part_size = max(1, TENSOR_PART // len(case.bus))
     return [
-        BatchSolver("tensorpowerflow", name, workload, partial(solve, size), voltage) for name, size in sizes.items()
+        BatchSolver("tensorpowerflow", "tensor", workload, partial(solve, len(workload)), voltage),
+        BatchSolver("tensorpowerflow", "tensor, in parts", workload, partial(solve, part_size), voltage),
     ]
 
 
@@ -180,11 +207,12 @@ def _tensor_grid_of(case: Case) -> Any:
     number = {bus.id: k for k, bus in enumerate(case.bus, start=1)}
     is_grid = [int(bus.id == case.reference_bus) for bus in case.bus]
     nodes = {"NODES": list(number.values()), "Tb": is_grid, "PD": 0.0, "QD": 0.0, "Pct": 1, "Ict": 0, "Zct": 0}
-    lines = {
-        "FROM": [number[line.from_bus] for line in case.line],
-        "TO": [number[line.to_bus] for line in case.line],
-        "R": [line.r_ohm for line in case.line],
-        "X": [line.x_ohm for line in case.line],
+    lines = _line_columns(case, number)
+    line_table = {
+        "FROM": lines.from_node,
+        "TO": lines.to_node,
+        "R": lines.r_ohm,
+        "X": lines.x_ohm,
         "B": 0,
         "STATUS": 1,
         "TAP": 1,
@@ -195,7 +223,7 @@ def _tensor_grid_of(case: Case) -> Any:
             lines_file_path="",
             from_file=False,
             nodes_frame=pd.DataFrame(nodes),
-            lines_frame=pd.DataFrame(lines),
+            lines_frame=pd.DataFrame(line_table),
             v_base=case.bus[0].vn_kv,
             numba=False,  # with constant-power loads it runs the same NumPy code either way
         )

@@ -58,7 +58,8 @@ class Comparison:
         schedule: list[tuple[Case, float | None]] = [(case, None) for case in self.cases]
         if "tolerance" in spec.parameters:
             for case in self.diagram_cases:
-                schedule += [(case, setting) for setting in TOLERANCE_SETTINGS]
+                for setting in TOLERANCE_SETTINGS:
+                    schedule.append((case, setting))
         return schedule
 
     def run(self) -> Iterator[Result]:
@@ -70,8 +71,10 @@ class Comparison:
                 for case, setting in self._schedule(spec):
                     if case.name in given_up:
                         continue
-                    options = {} if setting is None else {"tolerance": setting}
-                    trial = runner.trial(case, **options)
+                    if setting is None:
+                        trial = runner.trial(case)
+                    else:
+                        trial = runner.trial(case, tolerance=setting)
                     if trial.outcome in ("error", "timeout"):
                         given_up.add(case.name)
                     yield Result(trial, setting)
@@ -88,11 +91,15 @@ class Comparison:
             "The true error is the largest of any complex voltage, the frequency, or a unit's output as a share of the "
             "load. A work-precision line follows a solver as its tolerance option is tightened.",
         ]
-        drawn = [case.name for case in self.diagram_cases]
-        figures = [_profile_figure(trials), *(_work_precision(name, results) for name in drawn)]
+        figures = [_profile_figure(trials)]
+        for case in self.diagram_cases:
+            figures.append(_work_precision(case.name, results))
         tables = [_standings(trials), _timings(trials), _precision_table(results)]
-        figures = [figure for figure in figures if any(len(series.x) for series in figure.series)]
-        return Section("Solvers", text, [table for table in tables if table.rows], figures)
+        return Section("Solvers", text, [table for table in tables if table.rows], list(filter(_has_points, figures)))
+
+
+def _has_points(figure: Figure) -> bool:
+    return any(len(series.x) for series in figure.series)
 
 
 def time_ratios(trials: Sequence[Trial]) -> dict[str, list[float]]:
@@ -102,7 +109,9 @@ def time_ratios(trials: Sequence[Trial]) -> dict[str, list[float]]:
     for trial in trials:
         best[trial.case] = min(trial.cost, best.get(trial.case, math.inf))
     for trial in trials:
-        ratio = trial.cost / best[trial.case] if math.isfinite(trial.cost) else math.inf
+        ratio = math.inf
+        if math.isfinite(trial.cost):
+            ratio = trial.cost / best[trial.case]
         ratios.setdefault(trial.solver, []).append(ratio)
     return ratios
 
@@ -129,24 +138,29 @@ def _profile_figure(trials: Sequence[Trial]) -> Figure:
 
 
 def _work_precision(case: str, results: Sequence[Result]) -> Figure:
-    answered = [result for result in results if result.trial.case == case and result.trial.error is not None]
-    answered = [result for result in answered if result.trial.timing]
-    # Every solver is listed, so that each looks the same in every figure.
-    solvers = dict.fromkeys(result.trial.solver for result in results)
-    series = [_work_precision_series(solver, answered) for solver in solvers]
+    answered: dict[str, list[Result]] = {}
+    for result in results:
+        trial = result.trial
+        answered.setdefault(trial.solver, [])  # every solver is listed, so that each looks the same in every figure
+        if trial.case == case and trial.error is not None and trial.timing:
+            answered[trial.solver].append(result)
+    series = [_work_precision_series(solver, own) for solver, own in answered.items()]
     name = f"work-precision-{case}"
     return Figure(name, f"{case}: work and precision", "Time (ms)", "True error (pu)", series, x_log=True, y_log=True)
 
 
-def _work_precision_series(solver: str, answered: Sequence[Result]) -> Series:
-    own = [result for result in answered if result.trial.solver == solver]
+def _work_precision_series(solver: str, own: Sequence[Result]) -> Series:
     trials = [result.trial for result in own if result.setting]
     if not trials:  # it has no tolerance option
         trials = [result.trial for result in own]
     if not trials:
         return Series(f"{solver} (no answer)", [], [])
-    times = [trial.timing.median * 1e3 for trial in trials if trial.timing]
-    errors = [max(trial.error or 0, PRECISION) for trial in trials]
+    times = []
+    errors = []
+    for trial in trials:
+        if trial.timing:
+            times.append(trial.timing.median * 1e3)
+            errors.append(max(trial.error or 0, PRECISION))
     return Series(solver, times, errors, "points" if len(trials) == 1 else "line")
 
 
@@ -157,11 +171,15 @@ def _median(values: Sequence[float]) -> float | None:
 def _standings(trials: Sequence[Trial]) -> Table:
     rows = []
     for solver, ratios in time_ratios(trials).items():
-        own = [trial for trial in trials if trial.solver == solver]
-        solved = [trial for trial in own if trial.outcome == "pass"]
+        solved = []
+        others = Counter()
+        for trial in trials:
+            if trial.solver == solver and trial.outcome == "pass":
+                solved.append(trial)
+            elif trial.solver == solver:
+                others[trial.outcome] += 1
         milliseconds = _median([trial.cost * 1e3 for trial in solved])
         iterations = _median([trial.iterations for trial in solved if trial.iterations is not None])
-        others = Counter(trial.outcome for trial in own if trial.outcome != "pass")
         unsolved = ", ".join(f"{count} {outcome}" for outcome, count in others.most_common())
         rows.append([solver, len(solved), ratios.count(1.0), milliseconds, iterations, unsolved])
     columns = ["Solver", "Solved", "Fastest on", "Time (ms)", "Iterations", "Not solved"]
@@ -175,15 +193,20 @@ MEASURES = ["Outcome", "Median (ms)", "Fastest (ms)", "Slowest (ms)", "Iteration
 
 
 def _measures(trial: Trial) -> list[object]:
-    times = trial.timing.cells(1e-3) if trial.timing else [None, None, None]
-    error = None if trial.error is None else rounded(trial.error, 2)
+    times = [None, None, None]
+    if trial.timing:
+        times = trial.timing.cells(1e-3)
+    error = None
+    if trial.error is not None:
+        error = rounded(trial.error, 2)
     return [trial.outcome, *times, trial.iterations, error]
 
 
 def _timings(trials: Sequence[Trial]) -> Table:
-    cases = list(dict.fromkeys(trial.case for trial in trials))
-    by_case = sorted(trials, key=lambda trial: cases.index(trial.case))
-    rows = [[trial.case, trial.solver, *_measures(trial), trial.message] for trial in by_case]
+    by_case = {}
+    for trial in trials:
+        by_case.setdefault(trial.case, []).append([trial.case, trial.solver, *_measures(trial), trial.message])
+    rows = list(chain(*by_case.values()))
     columns = ["Case", "Solver", *MEASURES, "Message"]
     return Table("timings", "Each case", columns, rows, in_terminal=len(rows) <= MOST_ROWS_IN_TERMINAL)
 

@@ -72,13 +72,24 @@ def synthetic_feeder(buses: int) -> Case:
             return bus - 1
         return bus - 1 - int(rng.integers(place))
 
+    bus_rows = []
+    lines = []
+    loads = []
+    units = []
+    for k in range(buses):
+        bus_rows.append(Bus(id=k, vn_kv=12.66))
+        loads.append(Load(id=k, bus=k, p_mw=0.04, q_mvar=0.02))
+        if k > 0:
+            lines.append(Line(id=k, from_bus=parent(k), to_bus=k, r_ohm=0.3, x_ohm=0.2))
+        if k % DISTRICT == 0:
+            units.append(Dg(id=k, bus=k, mp_pu=0.01, nq_pu=0.05))
     return Case(
         name=f"synthetic-{buses}",
         f_hz=50.0,
         base_mva=1.0,
         reference_bus=0,
-        bus=tuple(Bus(id=k, vn_kv=12.66) for k in range(buses)),
-        line=tuple(Line(id=k, from_bus=parent(k), to_bus=k, r_ohm=0.3, x_ohm=0.2) for k in range(1, buses)),
-        load=tuple(Load(id=k, bus=k, p_mw=0.04, q_mvar=0.02) for k in range(buses)),
-        dg=tuple(Dg(id=k, bus=k, mp_pu=0.01, nq_pu=0.05) for k in range(0, buses, DISTRICT)),
+        bus=tuple(bus_rows),
+        line=tuple(lines),
+        load=tuple(loads),
+        dg=tuple(units),
     )

@@ -22,14 +22,17 @@ def audit(
     ] = None,
     out: Out = Path("droopcheck-audit"),
     as_json: Json = False,
+    seeds: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Runs of each imperialist hybrid. Their paper makes 30.")
+    ] = 3,
 ) -> None:
-    """Ask whether each published table agrees with its own inputs."""
+    """Ask whether each published table agrees with its own inputs, and whether the papers' rankings hold."""
     from ..audit.tables import audit as audit_tables
 
     inputs = files_behind([case] if case else None, table)
     prepare(out, "audit", inputs=inputs)
     with progress_bar("Auditing") as progress:
-        results = audit_tables(table or (), case, progress)
+        results = audit_tables(table or (), case, progress, seeds)
     if not as_json:
         finish(results, out, inputs=inputs)
     save(results, out, inputs=inputs)

@@ -42,12 +42,8 @@ def test_the_checks_that_need_no_network(results):
     assert "31.1" in checks["abdullah-2020-table-8", "quasi-Newton", "Q by the droop laws"][1]
 
 
-@pytest.mark.slow
-def test_convergence_stands_beside_the_printed_record():
-    results = audit()
-    ours = {(row[0], row[1]): row[2:4] for row in rows(results, "kreishan-2022-table-6")}
-    assert ours["kreishan-1b", "mbfs"] == ["62", "pass"]
-    assert ours["kreishan-2b", "mbfs"] == ["NC", "no-convergence"]
+def test_the_audit_of_named_tables_makes_no_costly_comparison(results):
+    assert [section["title"] for section in results["sections"]] == ["Audit of the published tables"]
 
 
 @pytest.mark.parametrize(

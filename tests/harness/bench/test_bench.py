@@ -107,7 +107,7 @@ class TestSolvers:
 class TestSpeed:
     @pytest.fixture(autouse=True)
     def one_feeder(self, monkeypatch):
-        monkeypatch.setattr(speed, "FEEDERS", {"33-bus-pscad": 5})
+        monkeypatch.setattr(speed, "FEEDERS", {"33-bus-pscad": 12})
 
     @pytest.mark.slow
     def test_every_tool_solves_the_same_feeder_accurately(self):
@@ -132,7 +132,36 @@ class TestSpeed:
         monkeypatch.setattr(speed, "find_spec", lambda name: None)
         finding = speed.against_peers("33-bus-pscad", BRIEF)
         assert not finding.ratios
-        assert "power-grid-model, lightsim2grid" in speed.section([finding], BRIEF).tables[0].note
+        note = speed.section([finding], BRIEF).tables[0].note
+        assert "power-grid-model (not installed), lightsim2grid (not installed), tensorpowerflow (not" in note
+
+    def test_a_peer_that_cannot_be_imported_is_named_with_the_cause_and_the_cure(self, monkeypatch):
+        def broken(workload):
+            raise ModuleNotFoundError("No module named 'pkg_resources'")
+
+        monkeypatch.setattr(speed, "find_spec", lambda name: True)
+        monkeypatch.setattr(speed, "PEERS", {"tensorpowerflow": broken})
+        note = speed.section([speed.against_peers("33-bus-pscad", BRIEF)], BRIEF).tables[0].note
+        assert "pkg_resources" in note and "setuptools<80" in note
+
+    def test_the_target_is_against_the_fastest_accurate_peer(self):
+        def measured(tool, seconds, error=0):
+            return speed._Measured(contenders.BatchSolver(tool, "", None, None, None), 1e-8, error, Timing((seconds,)))
+
+        own = measured("solve_batch", 1)
+        peers = [measured("power-grid-model", 20), measured("lightsim2grid", 2, error=1e-6)]
+        peers += [measured("tensorpowerflow", 15), measured("tensorpowerflow", 9)]
+        ratios = speed._peer_ratios("33-bus-pscad", own, [own, *peers])
+        assert [(ratio.value, ratio.outcome) for ratio in ratios] == [(9, "missed"), (20, "")]
+        assert "tensorpowerflow" in ratios[0].name
+
+    @pytest.mark.slow
+    @pytest.mark.parametrize("name", ["118-bus", "33-bus-meshed"])
+    def test_tensorpowerflow_solves_the_same_feeder(self, name):
+        if not speed._is_installed("tensorpowerflow"):
+            pytest.skip("tensorpowerflow is not installed")
+        for solver in contenders.tensorpowerflow(Workload.random(load_case(name), 300).on_the_grid()):
+            assert solver.error(1e-10) < 1e-9 < solver.error(1e-2)
 
     def test_one_unconverged_scenario_voids_a_batch(self):
         workload = Workload.random(synthetic_feeder(30), 100)
