@@ -30,7 +30,7 @@ def check_report(
         "check",
         f"Check of {name}",
         summary.ok,
-        summary.headline,
+        _headline(summary.headline, result),
         sections,
         tolerances=asdict(tolerances),
         solvers=[spec.to_dict()],
@@ -39,3 +39,11 @@ def check_report(
         baseline=None,
         changes=[],
     )
+
+
+def _headline(counts: str, result: Judgement) -> str:
+    """The top of the report must be as modest as the verdict."""
+    sentences = [counts, result.checked]
+    if result.not_ruled_out:
+        sentences.append(f"These numbers cannot rule out: {', '.join(result.not_ruled_out)}.")
+    return " ".join(filter(None, sentences))

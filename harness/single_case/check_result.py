@@ -200,19 +200,21 @@ class _Check:
         return bool(missing) and only_unit_buses and not has_other_blanks and self._has_terminals()
 
     def _completed(self) -> OperatingPoint | None:
-        """The result with its other buses worked out, if it lacks some and gives enough for that."""
+        """The result with its other buses and its angles worked out, if it lacks some and gives enough for that."""
         reference = self.against.point
-        aligned = align(self.case, self.point)
-        lacks_voltages = bool(np.isnan(aligned.point.vm_pu).any())
-        if reference is None or not (self.may_lack_rows and lacks_voltages and self._has_terminals()):
+        aligned = align(self.case, self.point).point
+        lacks_buses = bool(np.isnan(aligned.vm_pu).any())
+        is_wanted = self.may_lack_rows if lacks_buses else not len(aligned.va_degree)
+        if reference is None or not (is_wanted and self._has_terminals()):
             return None
-        completed = with_other_buses(self.case, turned_to(self.case, aligned.point, reference), reference)
+        completed = with_other_buses(self.case, turned_to(self.case, aligned, reference), reference)
+        lacking = "The other buses, and any angles not given," if lacks_buses else "The angles"
         if completed is None:
-            self.notes.append("The other buses could not be worked out from the units' terminals.")
+            self.notes.append(f"{lacking} could not be worked out from the units' terminals.")
         else:
             self.notes.append(
-                "The other buses, and any angles not given, were worked out from the units' terminals with the case's "
-                "network. They serve the certificate and the diagnosis, and are not evidence themselves."
+                f"{lacking} were worked out from the units' terminals with the case's network. "
+                "They serve the certificate and the diagnosis, and are not evidence themselves."
             )
         return completed
 

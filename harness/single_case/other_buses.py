@@ -19,6 +19,7 @@ from ..certificate.step import network_rows
 
 MOST_STEPS = 50
 MOST_FITS = 8
+MOST_FITTED_ANGLES = 100  # each costs a few solutions of the network
 NUDGE_DEGREE = 1e-4
 CONVERGED_PU = 1e-13
 ROUNDING_FLOOR_PU = 1e-10  # on a stiff feeder the steps stop shrinking before they reach CONVERGED_PU
@@ -34,7 +35,7 @@ def with_other_buses(case: Case, point: OperatingPoint, reference: OperatingPoin
         reference: The first guess.
 
     Returns:
-        A whole point, or None if the network has no solution near the guess for these numbers.
+        A whole point; or None if the network has no solution near the guess, or too many angles would need a fit.
     """
     at_units = is_at_a_unit(case)
     has_angles = len(point.va_degree) > 0 and bool(np.isfinite(point.va_degree[at_units]).all())
@@ -43,7 +44,7 @@ def with_other_buses(case: Case, point: OperatingPoint, reference: OperatingPoin
         vm_pu=np.where(at_units, point.vm_pu, reference.vm_pu),
         va_degree=np.where(at_units, point.va_degree, reference.va_degree) if has_angles else reference.va_degree,
     )
-    if not is_certifiable(guess):
+    if not is_certifiable(guess) or (not has_angles and at_units.sum() > MOST_FITTED_ANGLES):
         return None
     try:
         with np.errstate(all="ignore"):

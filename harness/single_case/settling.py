@@ -61,6 +61,8 @@ class Stretch:
         location = self.channel.sample.location
         if location.bus is None:
             return self.quantity
+        if location.unit is not None and self.quantity not in BY_BUS:
+            return f"{self.quantity} of dg {location.unit}"
         name = f"{self.quantity} at bus {location.bus}"
         if location.phase and self.quantity in BY_BUS:
             return f"{name} phase {location.phase}"

@@ -1,5 +1,7 @@
 """The part of a report that shows a trace against the reference."""
 
+import math
+
 import numpy as np
 
 from ...cases.model import Case
@@ -67,15 +69,18 @@ def _figures(quantity: str, pairs: list[tuple[Stretch, float | None]]) -> list[F
         pairs = sorted(pairs, key=_distance, reverse=True)[:MOST_CHANNELS]
     whole = []
     errors = []
-    for stretch, _ in pairs:
-        whole.append(_thinned(stretch.name, stretch.channel.time_s, stretch.channel.values))
+    line_times = []  # of all the reference's levels as one series, with a gap after each
+    line_values = []
     for stretch, value in pairs:
         time_s = stretch.channel.time_s
+        whole.append(_thinned(stretch.name, time_s, stretch.channel.values))
         if value is not None:
-            label = "" if errors else "reference"
-            whole.append(Series(label, [time_s[0], time_s[-1]], [value, value], style="limit"))
+            line_times += [time_s[0], time_s[-1], time_s[-1]]
+            line_values += [value, value, math.nan]
             is_last = time_s >= stretch.start_s
             errors.append(_thinned(stretch.name, time_s[is_last], stretch.channel.values[is_last] - value))
+    if errors:
+        whole.append(Series("reference", line_times[:-1], line_values[:-1], style="limit"))
     unit = UNITS[quantity]
     figures = [Figure(f"trace-{quantity}", title, "t (s)", unit, whole)]
     if errors:

@@ -1,6 +1,8 @@
 """A pass is as modest as its evidence, and a failure says where the equations break, whatever the form of the file."""
 
+from contextlib import contextmanager
 from dataclasses import replace
+from importlib import import_module
 
 import pytest
 
@@ -46,6 +48,15 @@ def test_digits_that_hide_a_mistake_name_it(decimals, is_hidden, tmp_path):
     assert ("fixed-reactance" in result.not_ruled_out) == is_hidden
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("factor", "form"), [(2, "{},{:.4f},{:.3f}"), (3, "{},{:.4f},")])
+def test_a_gain_is_found_in_a_rounded_table(factor, form, tmp_path):
+    rows = bus_rows(solve(with_units(CASE, nq_pu=factor)), form)
+    result = check(CASE, write(tmp_path / "r.csv", "bus,vm_pu,va_degree", *rows), partial=True)
+    assert result.causes == ["gain-factor"]
+    assert f"nq × {factor}" in result.advice[0]
+
+
 def test_a_wrong_number_of_the_case_is_found_from_saved_variables(tmp_path):
     lines = list(CASE.line)
     lines[1] = replace(lines[1], x_ohm=1.5 * lines[1].x_ohm)
@@ -70,6 +81,32 @@ def test_the_other_buses_are_worked_out_from_the_units_terminals(tmp_path):
     assert result.causes == ["gain-factor"]
     assert {equation["equation"] for equation in result.broken} == {"q_law"}
     assert checked(RIGHT, [1, *UNIT_BUSES]).verdict == "fail", "a result that gives some other buses must give all"
+
+
+def test_a_result_that_lacks_only_its_angles_is_certified_too(no_diagnosis):
+    given = {"vm_pu": RIGHT.vm_pu.copy(), "f_hz": RIGHT.f_hz, "p_mw": RIGHT.p_mw, "q_mvar": RIGHT.q_mvar}
+    result = check(CASE, given)
+    assert result
+    assert "certificate" in set(result.table.check)
+    assert "voltage angles" in result.not_checked
+    given["vm_pu"][0] += 1e-5
+    assert [row.element for row in check(CASE, given).offending] == ["bus 1"]
+
+
+@pytest.mark.slow
+def test_a_live_reference_shows_its_progress(capsys, tmp_path, monkeypatch):
+    steps = []
+
+    @contextmanager
+    def progress_bar(label):
+        yield lambda done, expected: steps.append((done, expected))
+
+    monkeypatch.setattr(import_module("droopcheck.harness.cli.check"), "progress_bar", progress_bar)
+    case = write(tmp_path / "case.toml", "format = 1", 'network = "six-bus"', "load_scale = 0.77")
+    result = write(tmp_path / "r.csv", "f_hz", str(solve(load_case(case)).f_hz))
+    assert run_here(capsys, "check", case, result).status == 0
+    assert len(steps) > 1
+    assert steps[-1][0] == steps[-1][1]
 
 
 @pytest.mark.slow

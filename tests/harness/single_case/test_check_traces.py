@@ -170,11 +170,13 @@ def test_a_pscad_run_that_does_not_hang_together_is_refused(name, change, messag
 def test_the_report_plots_the_trace_against_the_reference(capsys, tmp_path):
     path = write_trace(tmp_path / "r.csv", settling(channels(RIGHT, UNIT_BUSES)))
     assert run_here(capsys, "check", "six-bus", path, "--out", tmp_path / "out").status == 0
-    section = json.loads((tmp_path / "out/results.json").read_text(encoding="utf-8"))["sections"][0]
+    results = json.loads((tmp_path / "out/results.json").read_text(encoding="utf-8"))
+    section = results["sections"][0]
     figure = next(figure for figure in section["figures"] if figure["title"] == "Frequency")
     drawn = {series["label"]: series["y"] for series in figure["series"]}
     assert drawn["reference"] == pytest.approx([RIGHT.f_hz] * 2)
     assert min(drawn["f_hz"]) == pytest.approx(0.95 * RIGHT.f_hz)
+    assert "Checked only: voltage magnitudes (3 of 6)" in results["headline"]
     assert "The trace" in (tmp_path / "out/index.html").read_text(encoding="utf-8")
 
 
