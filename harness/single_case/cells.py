@@ -9,7 +9,7 @@ from ...cases.point import BY_BUS, BY_SYSTEM, BY_UNIT, OperatingPoint
 from ...cases.readers.results.contents import Number, as_point
 from ..comparison.compare import align
 from ..comparison.line_to_line import phase_pairs
-from ..comparison.rows import UNITS, Limits, bus_name, unit_names
+from ..comparison.rows import Limits, bus_name, unit_names
 from ..verdict.allowances import Allowances
 from ..verdict.between_phases import BetweenPhases
 from .precision import COARSEST, flat_quantities, is_unrounded, last_digits
@@ -57,8 +57,12 @@ class Cells:
 
         room = {}
         for (quantity, element), position in self.position.items():
-            digit = 0.0 if quantity in flat else digits[position]
-            spread = 0.0 if rounded is False else self.numbers[position].spread
+            digit = digits[position]
+            spread = self.numbers[position].spread
+            if quantity in flat:
+                digit = 0.0
+            if rounded is False:
+                spread = 0.0
             room[quantity, element] = min(digit + spread, caps[quantity])
             if rounded:  # it lifts the cap on digits, but not on the movement of a trace
                 room[quantity, element] = max(room[quantity, element], digit)
@@ -96,7 +100,7 @@ def place_in_case(case: Case, numbers: Sequence[Number], headed: set[str]) -> Ce
     serial = {id(number): count for count, number in enumerate(numbers, 1)}
     others = _without(numbers, between.values())
     ordered = align(case, as_point(case, others, lambda number: serial[id(number)])).point
-    terminals = [bus_name(terminal) for terminal in case.terminals]
+    terminals = list(map(bus_name, case.terminals))
     elements = dict.fromkeys(BY_BUS, terminals) | dict.fromkeys(BY_UNIT, unit_names(case))
     position = dict(between)
     blanks = set()
@@ -109,11 +113,13 @@ def place_in_case(case: Case, numbers: Sequence[Number], headed: set[str]) -> Ce
     for quantity in BY_SYSTEM:
         if getattr(ordered, quantity) is not None:
             position[quantity, "system"] = getattr(ordered, quantity) - 1
-    for quantity in {quantity for quantity, _ in between}:
-        blanks |= {(quantity, name) for name in terminals if (quantity, name) not in position}
-    blanks = _with_pairs(case, blanks, between)
     given = {number.quantity for number in numbers}
-    blanks |= {(quantity, "system") for quantity in UNITS if quantity in headed - given}
+    for quantity in BY_BUS:
+        if quantity in given:  # it may be given from line to line alone
+            blanks.update((quantity, name) for name in terminals if (quantity, name) not in position)
+    blanks = _with_pairs(case, blanks, between)
+    for quantity in headed - given:
+        blanks.add((quantity, "system"))
     return Cells(case, numbers, position, frozenset(blanks))
 
 

@@ -85,7 +85,8 @@ class _Network:
         for _ in range(MOST_STEPS if self.factors else 0):
             assert self.factors is not None
             mismatch = equations.current_mismatch(equations.branches, equations.w)[self.free]
-            real, imaginary = self.factors.solve(np.concatenate([mismatch.real, mismatch.imag])).reshape(2, -1)
+            step = self.factors.solve(np.concatenate([np.real(mismatch), np.imag(mismatch)]))
+            real, imaginary = step.reshape(2, -1)
             equations.v[self.free] -= real + 1j * imaginary
             size = (np.hypot(real, imaginary) / kv[self.free]).max()
             if size < CONVERGED_PU:

@@ -12,7 +12,9 @@ from ..numerals import exact_text
 def as_array(value: Any) -> np.ndarray | None:
     """A number, or a list of numbers with None for NaN, as an array. None if the value is anything else."""
     if isinstance(value, np.ndarray):
-        return value if value.dtype.kind in "fc" else as_array(value.tolist())
+        if value.dtype.kind in "fc":
+            return value
+        return as_array(value.tolist())
     if value is None:
         return np.array(np.nan)
     if isinstance(value, bool | np.bool_):
@@ -35,12 +37,18 @@ def as_array(value: Any) -> np.ndarray | None:
 def as_labels(value: Any) -> list[str | None]:
     """A label, or a vector of labels, as text. It is [] for a matrix."""
     if isinstance(value, np.ndarray):
-        value = value.ravel().tolist() if np.squeeze(value).ndim < 2 else []
+        if np.squeeze(value).ndim > 1:
+            return []
+        value = value.ravel().tolist()
+    if not isinstance(value, list | tuple):
+        value = [value]
     labels = []
-    for item in value if isinstance(value, list | tuple) else [value]:
+    for item in value:
         if isinstance(item, np.ndarray) and item.size == 1:
             item = item.item()
-        labels.append(item if item is None or isinstance(item, str) else str(exact_text(item)))
+        if item is not None and not isinstance(item, str):
+            item = str(exact_text(item))
+        labels.append(item)
     return labels
 
 
@@ -64,7 +72,9 @@ def are_whole(array: np.ndarray | None) -> bool:
 
 def part_of(array: np.ndarray, subscripts: list[str], place: str) -> np.ndarray:
     """MATLAB's subscripts, which count from 1."""
-    array = array.ravel(order="F") if len(subscripts) == 1 else np.atleast_2d(array)
+    array = np.atleast_2d(array)
+    if len(subscripts) == 1:
+        array = array.ravel(order="F")
     index: list[slice | int] = []
     for subscript, size in zip(subscripts, array.shape, strict=False):
         if subscript == ":":

@@ -10,6 +10,7 @@ from .collector import Collector
 from .headers import Header
 from .layouts import ROW_LABELS
 from .naming import Label, Role
+from .phasors import is_complex
 from .unread import unread_cells
 
 
@@ -191,10 +192,12 @@ def _join_cells(
     try:
         real_part = table.number(row.cells.get(real.key, ""))
         imaginary_part = table.number(row.cells.get(imaginary.key, ""))
+        text = f"{real_part}{imaginary_part:+}j".replace("Infinity", "inf")
+        if not is_complex(text):
+            raise ValueError("these have more digits than any number has")
     except ValueError as error:
         collector.problems.append(
             f"{table.place}, row {row.number}, columns '{real.name}' and '{imaginary.name}': {error}"
         )
         return
-    text = f"{real_part}{imaginary_part:+}j".replace("Infinity", "inf")
     row.cells[joined.key] = Exact(text)

@@ -16,7 +16,7 @@ from ..mat_file import MAX_DEPTH, UNREAD, StructArray
 from ..octave_text import is_octave_text
 from ..workspace import WORKSPACE_SUFFIXES, flattened, read_workspace
 from .collector import Collector
-from .contents import Contents
+from .contents import Contents, Unread
 from .layouts import Section, is_known_by, sections
 from .markup import read_markup
 from .naming import Naming
@@ -110,21 +110,31 @@ def _was_saved_by_octave(path: Path) -> bool:
 
 def _read_json(data: Any, place: object, collector: Collector) -> None:
     if isinstance(data, list) and _is_rows(data):  # one table, as pandas writes its records
-        data = flattened({"": _as_variable(data)})
-        data = {key.removeprefix("."): column for key, column in data.items()}
-    if isinstance(data, Mapping):
-        data = _with_tables_renamed(data, collector.naming)
-    ending = {key: data[key] for key in _ENDING_KEYS if key in data} if isinstance(data, Mapping) else data
+        columns = flattened({"": _as_variable(data)})
+        data = {key.removeprefix("."): column for key, column in columns.items()}
+    if not isinstance(data, Mapping):
+        raise InputError(f"{place}: an operating point is a JSON object, not {type(data).__name__}")
+    data = _with_tables_renamed(data, collector.naming)
+    ending = {}
+    values = {}
+    for key, value in data.items():
+        if key in _ENDING_KEYS:
+            ending[key] = value
+        else:
+            values[str(key)] = _as_variable(value)
     collector.contents.ending = OperatingPoint.from_dict(ending, place)
     if not collector.contents.ending.converged:
         return
-    tables = {key: data[key] for key in ("bus", "dg") if _is_rows(data.get(key))}
-    values = {str(key): _as_variable(value) for key, value in data.items() if key not in _ENDING_KEYS}
-    for table, rows in tables.items():
+    tables = [key for key in ("bus", "dg") if _is_rows(data.get(key))]
+    for table in tables:
+        rows = data[table]
         if isinstance(rows, Mapping) and not any(isinstance(value, list) for value in rows.values()):
             values[table] = StructArray([dict(rows)])  # MATLAB's jsonencode writes an array of one as that element
     VariableReader(collector, place, kind="key", structs=("bus", "dg")).read(flattened(values))
+    _check_rows_give_results(tables, place, collector)
 
+
+def _check_rows_give_results(tables: list[str], place: object, collector: Collector) -> None:
     contents = collector.contents
     quantities = {number.quantity for number in contents.numbers}
     for table, names in (("bus", BY_BUS), ("dg", BY_UNIT)):
@@ -166,26 +176,40 @@ def _as_variable(value: Any, depth: int = 0) -> Any:
 def _read_tables(path: Path, collector: Collector) -> None:
     naming = collector.naming
     grids = _grids(path, collector)
-    kind = "sheet" if path.suffix.lower() in WORKBOOK_SUFFIXES else "table"
+    is_a_workbook = path.suffix.lower() in WORKBOOK_SUFFIXES
     has_header = False
     for title, grid in grids.items():
-        source = f"sheet '{title}'" if kind == "sheet" else title or "the table"
+        kind = "table"
+        source = title or "the table"
+        if is_a_workbook:
+            kind = "sheet"
+            source = f"sheet '{title}'"
         is_passed_over = len(grids) > 1 and naming.is_passed_over(title, is_read=True)
-        found = [] if is_passed_over else _sections(grid, naming)
-        for number, section in enumerate(found, 1):
+        found = []
+        if not is_passed_over:
+            found = _sections(grid, naming)
+        if found:
             has_header = True
-            if len(found) > 1 and naming.is_passed_over(f"part {number}", is_read=True):
-                collector.contents.unread.append(
-                    replace(unread_cells("table", f"part {number}", []), is_passed_over=True)
-                )
-                continue
-            read_section(section, f"part {number} of {source}" if len(found) > 1 else source, collector)
-        if grid.rows and not found:
+            _read_sections(found, source, collector)
+        elif grid.rows:
             cells = [cell for row in grid.rows for cell in row.cells]
             is_passed_over = is_passed_over or naming.is_passed_over(title)
             collector.contents.unread.append(replace(unread_cells(kind, title, cells), is_passed_over=is_passed_over))
     if not has_header:
         raise InputError(f"{path}: {NO_HEADER}; {_NAME_THE_COLUMNS}; or say what its names mean with --map")
+
+
+def _read_sections(found: list[Section], source: str, collector: Collector) -> None:
+    """Tables one under another are "part 1", "part 2" and so on."""
+    if len(found) == 1:
+        read_section(found[0], source, collector)
+        return
+    for number, section in enumerate(found, 1):
+        name = f"part {number}"
+        if collector.naming.is_passed_over(name, is_read=True):
+            collector.contents.unread.append(Unread("table", name, is_passed_over=True))
+        else:
+            read_section(section, f"{name} of {source}", collector)
 
 
 def _grids(path: Path, collector: Collector) -> dict[str, Grid]:

@@ -68,6 +68,17 @@ def read_statements(text: str, source: str, collector: Collector, is_a_result: b
             collector.contents.unread.append(replace(unread, is_passed_over=collector.naming.is_passed_over(found[0])))
 
 
+def read_footer(text: str, source: str, collector: Collector) -> None:
+    """Read a line of text among the rows. If it names no quantity, its number is listed as unread."""
+    contents = collector.contents
+    count = len(contents.numbers) + len(contents.unread)
+    read_statements(text, source, collector, is_a_result=True)
+    if len(contents.numbers) + len(contents.unread) == count:
+        name, _, value = text.replace("=", ":").partition(":")
+        unread = unread_cells("text", name.strip(), [value])
+        contents.unread.append(replace(unread, is_passed_over=collector.naming.is_passed_over(unread.name)))
+
+
 def read_prose(text: str, collector: Collector) -> None:
     """Read the text around a document's tables. Lines of numbers there may be a table in a form that is not read."""
     read_statements(text, "the text", collector)

@@ -16,7 +16,7 @@ from .headers import Header, words_in
 from .layouts import ROW_LABELS, Section
 from .naming import Label
 from .phasors import Phasor, is_complex, read_phasor
-from .statements import read_rows_above, read_statements
+from .statements import read_footer, read_rows_above, read_statements
 from .time_series import Samples, add_samples, read_times
 from .unread import leading_number, unread_cells
 
@@ -47,6 +47,8 @@ def read_section(section: Section, title: str, collector: Collector) -> None:
     keys = [""] * len(section.header.cells)
     for column in columns:
         keys[column.position - 1] = column.key
+        if "=" in column.name:  # a remark beside the header
+            read_statements(column.name, title, collector)
     read_rows_above(section.above, title, collector, section.grid.usual_mark)
     below = [row for row in section.below if not _read_as_footer(row, section, columns, title, collector)]
     table = _tidied(table_under(section.grid, section.header, below, section.above, keys), columns)
@@ -80,7 +82,7 @@ def _read_as_footer(row: GridRow, section: Section, columns: list[Column], title
         read_statements(text, title, collector)
         return True
     if is_one_text and ("=" in text or ":" in text):
-        read_statements(text, title, collector, is_a_result=True)
+        read_footer(text, title, collector)
         return True
     return False
 

@@ -105,7 +105,8 @@ def refuse_doubtful(contents: Contents, case: Case, place: object) -> None:
     """Raise InputError, naming each thing unread that could be a quantity which the result does not give in full."""
     given = Counter(number.quantity for number in contents.numbers)
     given.update(channel.sample.quantity for channel in contents.channels)
-    whole = dict.fromkeys(BY_BUS, len(case.terminals)) | dict.fromkeys(BY_UNIT, len(case.dg))
+    whole: dict[str, int] = {}
+    whole |= dict.fromkeys(BY_BUS, len(case.terminals)) | dict.fromkeys(BY_UNIT, len(case.dg))
     problems = []
     for unread in _gathered(contents.unread, case):
         named = quantities_named(unread.name)

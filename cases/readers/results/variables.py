@@ -139,14 +139,20 @@ class VariableReader:
                 return 2
             return int(self.kind == "key" and variable.name.rpartition(".")[2] in UNITS_OF)
 
-        results = [variable for variable in variables if isinstance(variable.role, Header)]
+        candidates = [variable for variable in variables if isinstance(variable.role, Header)]
         best: dict[str, int] = {}
-        for variable in results:
+        has_mapped_phasors = False
+        for variable in candidates:
             best[_gives(variable)] = max(rank(variable), best.get(_gives(variable), 0))
-        results = [variable for variable in results if rank(variable) == best[_gives(variable)]]
-        if any(variable.is_mapped and np.iscomplexobj(as_array(variable.value)) for variable in results):
-            results = [x for x in results if x.is_mapped or not _gives(x).startswith("va_degree")]
-        self._used.update(variable.name for variable in results)
+            array = as_array(variable.value)
+            if variable.is_mapped and array is not None and np.iscomplexobj(array):
+                has_mapped_phasors = True
+        results = []
+        for variable in candidates:
+            is_superseded = has_mapped_phasors and not variable.is_mapped and _gives(variable).startswith("va_degree")
+            if rank(variable) == best[_gives(variable)] and not is_superseded:
+                results.append(variable)
+                self._used.add(variable.name)
         return results
 
     def _with_parts_joined(self, results: list[_Variable]) -> list[_Variable]:
@@ -191,11 +197,10 @@ class VariableReader:
         """The times of an array's rows or columns, if it is a trace."""
         array = np.squeeze(array)
         is_single = header.element or header.quantity in BY_SYSTEM
-        if (
-            array.ndim != (1 if is_single else 2)
-            and not (array.ndim == 1 and header.quantity in BY_UNIT and len(self.collector.case.dg) == 1)
-            and not (array.ndim == 2 and header.quantity == "f_hz")
-        ):
+        is_of_the_only_unit = header.quantity in BY_UNIT and len(self.collector.case.dg) == 1
+        is_one_channel = array.ndim == 1 and (is_single or is_of_the_only_unit)
+        is_many_channels = array.ndim == 2 and (not is_single or header.quantity == "f_hz")
+        if not (is_one_channel or is_many_channels):
             return None
         for label in sorted(self._labels, key=lambda label: not label.is_mapped):
             time = as_array(label.value)
@@ -296,21 +301,21 @@ class VariableReader:
             return [Location()] * count if is_row_of_units else []
 
         nothing = [None] * count
-        locations = []
-        for bus, unit, phase in zip(*(found.get(x, nothing) for x in (Label.BUS, Label.DG, Label.PHASE)), strict=True):
-            locations.append(self._location(bus, unit, phase))
+        buses = found.get(Label.BUS, nothing)
+        units = found.get(Label.DG, nothing)
+        phases = found.get(Label.PHASE, nothing)
+        locations = list(map(self._location, buses, units, phases))
         has_own_numbering = not all(str(location.unit) in self.collector.unit_bus for location in locations)
         if header.quantity in BY_UNIT and has_own_numbering and all(location.bus is None for location in locations):
             return [Location()] * count
         return locations
 
     def _location(self, bus: Any, unit: Any, phase: Any) -> Location:
-        collector = self.collector
-        return Location(
-            bus=None if bus is None else collector.bus_named(bus),
-            unit=None if unit is None else collector.unit_named(unit),
-            phase=collector.phase_named(phase or ""),
-        )
+        if bus is not None:
+            bus = self.collector.bus_named(bus)
+        if unit is not None:
+            unit = self.collector.unit_named(unit)
+        return Location(bus, unit, self.collector.phase_named(phase or ""))
 
     def _read_status(self, variable: _Variable) -> bool:
         words = as_labels(variable.value)

@@ -196,3 +196,8 @@ def test_the_records_of_a_pandas_table(tmp_path):
     path = write(tmp_path / "r.json", RIGHT.bus.reset_index()[::-1].to_json(orient="records"))
     assert len(against_reference(check(CASE, path).rows)) == 12
     assert check(CASE, path)
+
+
+def test_a_part_with_endless_digits_is_refused(tmp_path):
+    with pytest.raises(InputError, match="more digits than any number has"):
+        check(CASE, write(tmp_path / "r.csv", "bus,vre_pu,vim_pu", f"1,0.{'9' * 400},0"))

@@ -144,7 +144,7 @@ def test_a_pscad_run_opens_from_any_of_its_files(tmp_path):
     information = (tmp_path / "run.inf").read_text()
     write(tmp_path / "run.inf", information.replace('Desc="P4"', 'Desc="P4_kW"'))
     for name in ("run.inf", "run_01.out", "run_02.out"):
-        assert len(check(CASE, tmp_path / name).rows) == 13
+        assert list(check(CASE, tmp_path / name).table.check).count("pandapower") == 13
 
 
 @pytest.mark.parametrize(

@@ -130,6 +130,13 @@ def test_rows_of_numbers_in_the_text_of_a_document(form, tmp_path):
     assert "table 'in the text' is not read" in refusal(write(tmp_path / "r.md", *table, *bus_rows(RIGHT, form)))
 
 
+def test_numbers_in_remarks_beside_and_among_the_rows(tmp_path):
+    path = write(tmp_path / "r.csv", "bus,vm_pu,f = 55 Hz", *bus_rows(RIGHT, "{},{},"))
+    assert "could be frequency" in refusal(path)
+    path = write(tmp_path / "r.csv", "bus,vm_pu", *bus_rows(RIGHT, "Bus {}: 0.5"), f"f = {RIGHT.f_hz} Hz")
+    assert "text 'Bus 1' is not read" in refusal(path)
+
+
 def test_rows_that_each_name_a_voltage(tmp_path):
     rows = [f"Spannung {bus},0.5" for bus in BUSES]
     assert "row 'Spannung 1'" in refusal(write(tmp_path / "r.csv", "quantity,value", f"f_hz,{RIGHT.f_hz}", *rows))
