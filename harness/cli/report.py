@@ -1,12 +1,15 @@
 """``droopcheck report``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from .common import CORES, Figures, Jobs
 from .output import finish, prepare
+
+if TYPE_CHECKING:
+    from ...reports.schema import Results
 
 _NOT_DRAWN = ("*.toml", "trace.csv")  # files of a report that its results cannot give again
 
@@ -34,7 +37,7 @@ def report(
     try:
         files = _files_to_carry_over(saved["files"], results.parent)
         prepare(out)
-        finish(saved, out, figures, files, jobs)
+        finish(cast("Results", saved), out, figures, files, jobs)
     except (KeyError, IndexError, TypeError, AttributeError, UnicodeError, TemplateError) as error:
         raise InputError(f"{results}: a part is missing or damaged ({type(error).__name__}: {error})") from error
 

@@ -55,8 +55,8 @@ class SolverSpec:
         return {
             "name": self.name,
             "summary": self.summary,
-            "lacks": self.lacks,
-            "supports": self.supports,
+            "lacks": list(self.lacks),
+            "supports": list(self.supports),
             "model": self.model,
             "accuracy": self.accuracy,
             "is_seeded": self.is_seeded,

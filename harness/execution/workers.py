@@ -149,7 +149,7 @@ def _on_cluster(address: str) -> Iterator[Map]:
 
     def spread(function: Callable[[T], R], items: Iterable[T], /) -> Iterator[R]:
         from distributed import KilledWorker
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
 
         try:
             threads = max(sum(client.nthreads().values()), 1)
