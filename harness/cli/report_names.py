@@ -22,7 +22,10 @@ REPORT_NAMES = {
     "run": ReportNames(tables=f"verdicts rows changes seeds seed-tests time-domain-* {_AUDIT}", figures=_CASE_FIGURES),
     "check": ReportNames(tables="verdicts rows trace-summary"),
     "conform": ReportNames(tables="conformance conformance-failures conformance-checks"),
-    "audit": ReportNames(tables=f"{_AUDIT} kreishan-2022-table-[467]* kumar-2022-table-6"),
+    "audit": ReportNames(
+        tables=f"{_AUDIT} kreishan-2022-table-[467]* kumar-2022-table-6 implied-gains* nguyen-load-levels "
+        "gbfs-readings nbfs-damping rankings-* hybrids-*"
+    ),
     "stress": ReportNames(
         tables="stress stress-breakdown stress-features",
         figures="by-* outcomes",
