@@ -47,6 +47,9 @@ def simulate(
     step: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Between rows of trace.csv.", show_default="until / 1000")
     ] = None,
+    tolerance: Annotated[
+        float, typer.Option(metavar="PU", help="Error allowed in a step of the integrator. 1e-4 is quicker.")
+    ] = 1e-7,
     assume: Assume = None,
     out: Out = Path("droopcheck-simulation"),
     figures: Figures = None,
@@ -66,7 +69,8 @@ def simulate(
     events += [read_event("--trip", Trip, text) for text in trips or ()]
     assumed = read_assumptions(loaded, assume)
     stretches = periods(loaded, events, until)
-    simulation.sample_times(until, step)  # a wrong step is told before a folder is made
+    simulation.sample_times(until, step)  # wrong options are told before a folder is made
+    simulation.check_tolerance(tolerance)
     prepare(out, "simulate", inputs=inputs, figures=figures)
 
     load_flows = [LoadFlow(period, certified_point(period.case)) for period in stretches]
@@ -78,7 +82,14 @@ def simulate(
             raise typer.Exit(1)
     with progress_bar("Simulating") as progress:
         run = simulation.simulate(
-            loaded, start=first, until=until, events=events, step=step, assume=assumed, progress=progress
+            loaded,
+            start=first,
+            until=until,
+            events=events,
+            step=step,
+            tolerance=tolerance,
+            assume=assumed,
+            progress=progress,
         )
     results = simulation_report(run, events, load_flows, TimeConstants.given(assumed))
     finish(results, out, figures, {"trace.csv": trace_csv(run)}, inputs=inputs)

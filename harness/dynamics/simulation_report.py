@@ -10,7 +10,7 @@ from ...cases.point import OperatingPoint
 from ...references.dynamics.assumptions import TimeConstants
 from ...references.dynamics.circuit import is_following
 from ...references.dynamics.events import Event, Period
-from ...references.dynamics.modes import mode_text, verdict
+from ...references.dynamics.modes import finding, verdict
 from ...references.dynamics.simulation import Simulation
 from ...reports.schema import Results
 from ..document import Figure, Section, Series, Table, document
@@ -46,19 +46,20 @@ def simulation_report(
     answers = [_answer(run, flow) for flow in reached]
     growing_mode = _growing_mode(run, reached[-1], times)
     unstable = run.unstable or growing_mode is not None
+    is_ok = not (run.diverged or unstable)
 
     sentences = [f"{run.case.name}: {run.outcome}."]
     if not reached[-1].point.converged:
         sentences.append("The load flow finds no solution.")
-    elif growing_mode is not None:
-        sentences.append(f"The load flow's answer is not stable: it has the mode {mode_text(growing_mode)} 1/s.")
-    elif not run.diverged:
+    elif is_ok:
         sentences.append(_distance_sentence(run, reached[-1].point))
-    sentences.append(f"Assumed: {', '.join(run.assumptions)}.")
+    if growing_mode is None:
+        sentences.append(f"Assumed: {', '.join(run.assumptions)}.")
+    else:
+        sentences.append(finding(growing_mode, run.assumptions))
 
     figures = [_frequency_figure(run, answers), _voltage_figure(run, answers), *_output_figures(run, answers)]
     sections = [Section("Transients", figures=figures), Section("Values", tables=_tables(run, events, answers[-1]))]
-    is_ok = not (run.diverged or unstable)
     if not is_ok:
         sections.append(Section("What this means", [MEANING, "droopcheck stability gives the modes and the margins."]))
     outcome = {

@@ -94,7 +94,7 @@ class _Watch:
         swings = np.ptp(self.window, axis=0).max(axis=0)
         if swings.max() > max(MOST_SWING, NO_DECAY * self.last_swing):
             name = self.model.sources.names[swings.argmax()]
-            raise Diverged(f"the output of {name} swings by {swings.max():.0%} of the load, and does not die down")
+            raise Diverged(f"the output of {name} swings by {swings.max():.3g} times the load, and does not die down")
         self.last_swing = swings.max()
         self.window_end_s = t_s + WINDOW_S
         self.window = []

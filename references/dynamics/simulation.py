@@ -25,9 +25,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TOLERANCE = 1e-7  # of each step, in pu. GridKit's transients are then matched within 1e-6.
+TIGHTEST_TOLERANCE = 1e-10  # below this, rounding stalls the integrator
+LOOSEST_TOLERANCE = 1e-2
 DEFAULT_UNTIL_S = 5.0
 DEFAULT_SAMPLES = 1000
 MOST_SAMPLES = 1_000_000
+FEWEST_SAMPLES = 50  # a run that diverges sooner is sampled again, so that its plots show how
 SETTLED = 1e-6  # pu: the largest distance of any state from an equilibrium
 MOST_STATES_TESTED = 1500  # for stability, which takes all eigenvalues
 PROGRESS_STEPS = 1000
@@ -111,6 +114,7 @@ def simulate(
     until: float = DEFAULT_UNTIL_S,
     events: Sequence[Event] = (),
     step: float | None = None,
+    tolerance: float = TOLERANCE,
     assume: Mapping[str, float] | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
@@ -123,6 +127,7 @@ def simulate(
         until: The end, in seconds.
         events: Any ``LoadStep``, ``SetPointStep`` and ``Trip``.
         step: The seconds between samples; by default a thousandth of ``until``. The integrator chooses its own steps.
+        tolerance: The error allowed in each of those steps, in pu. A larger one is quicker where cables ring.
         assume: Other values for ``load_recovery_s``, ``follower_lag_s`` and ``controller_s``.
         progress: Called with the work done and the work in all.
 
@@ -137,22 +142,20 @@ def simulate(
     times = TimeConstants.given(assume)
     stretches = periods(case, events, until)
     sampled_s = sample_times(until, step)
+    check_tolerance(tolerance)
     models = [Model(period.case, times, case.total_load_mva) for period in stretches]
-    x = _first_state(models[0], start)
+    first_x = _first_state(models[0], start)
 
-    recorder = _Recorder(case, sampled_s, progress)
-    diverged = ""
-    try:
-        for k, period in enumerate(stretches):
-            if k:
-                x = carry_over(models[k - 1], x, models[k])
-            x = recorder.run(models[k], x, period)
-    except Diverged as sign:
-        diverged = str(sign)
+    recorder = _Recorder(case, sampled_s, tolerance, progress)
+    x = recorder.run(models, stretches, first_x)
+    stopped_s = recorder.t_s[-1]
+    if recorder.diverged and step is None and len(recorder.t_s) < FEWEST_SAMPLES and stopped_s > 0:
+        recorder = _Recorder(case, sample_times(stopped_s, None), tolerance, progress)
+        recorder.run(models, stretches, first_x)
 
     is_at_rest = False
     unstable = False
-    if not diverged:
+    if not recorder.diverged:
         jacobian = models[-1].jacobian(x)
         is_at_rest = bool(abs(newton_step(models[-1], x, jacobian)).max() < SETTLED)
         if is_at_rest and len(x) <= MOST_STATES_TESTED:
@@ -168,11 +171,17 @@ def simulate(
         p_mw=np.real(outputs),
         q_mvar=np.imag(outputs),
         unit_f_hz=np.array([sample.unit_f_hz for sample in samples]),
-        diverged=diverged,
+        diverged=recorder.diverged,
         settled=is_at_rest and not unstable,
         unstable=unstable,
         assumptions=describe(case, times, [period.case for period in stretches]),
     )
+
+
+def check_tolerance(tolerance: float) -> None:
+    """Raises an ``InputError`` unless the integrator can work to this tolerance."""
+    if not (isinstance(tolerance, Real) and TIGHTEST_TOLERANCE <= tolerance <= LOOSEST_TOLERANCE):
+        raise InputError(f"tolerance must be from {TIGHTEST_TOLERANCE:g} to {LOOSEST_TOLERANCE:g}, not {tolerance!r}")
 
 
 def sample_times(until: float, step: float | None) -> np.ndarray:
@@ -205,14 +214,27 @@ def _first_state(model: Model, start: str | OperatingPoint) -> np.ndarray:
 class _Recorder:
     """Integrates period by period, and keeps the samples."""
 
-    def __init__(self, case: Case, sample_times: np.ndarray, progress: Progress | None) -> None:
+    def __init__(self, case: Case, sample_times: np.ndarray, tolerance: float, progress: Progress | None) -> None:
+        self.tolerance = tolerance
+        self.diverged = ""
         self.sample_times = sample_times
         self.progress = progress
         self.t_s: list[float] = []
         self.samples: list[Readings] = []
         self._unit_ids = [unit.id for unit in case.dg]
 
-    def run(self, model: Model, x: np.ndarray, period: Period) -> np.ndarray:
+    def run(self, models: Sequence[Model], stretches: Sequence[Period], x: np.ndarray) -> np.ndarray:
+        """The states at the end. They mean nothing if the run has ``diverged``."""
+        try:
+            for k, period in enumerate(stretches):
+                if k:
+                    x = carry_over(models[k - 1], x, models[k])
+                x = self._run_period(models[k], x, period)
+        except Diverged as sign:
+            self.diverged = str(sign)
+        return x
+
+    def _run_period(self, model: Model, x: np.ndarray, period: Period) -> np.ndarray:
         """The states at the end of the period. A sample at the time of an event shows the instant before it."""
         if not self.t_s:
             self._record(model, 0.0, x)
@@ -220,7 +242,7 @@ class _Recorder:
             return x
         t_s = period.start_s
         try:
-            for integrator in steps(model, x, period.end_s - period.start_s, TOLERANCE):
+            for integrator in steps(model, x, period.end_s - period.start_s, self.tolerance):
                 x = integrator.y
                 t_s = period.end_s if integrator.status == "finished" else period.start_s + integrator.t
                 due = self.sample_times[len(self.t_s) : np.searchsorted(self.sample_times, t_s, side="right")]

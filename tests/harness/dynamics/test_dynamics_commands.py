@@ -71,14 +71,14 @@ def test_events_from_the_command_line(capsys):
     ("arguments", "told"),
     [
         (["33-bus-pscad"], "diverged, and was stopped at"),
-        pytest.param(["feature-infinite-gains", "--until", 0.05], "answer is not stable", marks=pytest.mark.slow),
+        pytest.param(["feature-infinite-gains", "--until", 0.05], "not settled at 0.05 s", marks=pytest.mark.slow),
     ],
 )
 def test_a_run_that_can_never_settle_fails(capsys, arguments, told):
     done = run_here(capsys, "simulate", *arguments, "--out", "out")
     assert done.status == 1
     assert told in done.out
-    assert "droop sources" in done.out
+    assert "Unstable under these assumptions" in done.out
     assert results_in("out")["simulation"]["unstable"]
 
 
@@ -93,6 +93,7 @@ def test_a_run_that_can_never_settle_fails(capsys, arguments, told):
         (["simulate", "six-bus", "--load-step", "1,scale=2,scale=3"], "given twice"),
         (["simulate", "six-bus", "--until", "nan"], "positive number"),
         (["simulate", "six-bus", "--step", "0"], "positive number"),
+        (["simulate", "six-bus", "--tolerance", "1"], "tolerance must be from"),
         (["stability", "six-bus", "--assume", "controller_s=slow"], "'slow' is not a number"),
         (["stability", "six-bus", "--figures", "svg"], "give --out"),
     ],

@@ -95,15 +95,22 @@ def test_an_event_that_changes_nothing_leaves_a_transient_as_it_is():
     assert interrupted.trace.to_numpy() == pytest.approx(plain.trace.to_numpy(), abs=1e-6)
 
 
+def test_the_tolerance_sets_the_accuracy():
+    fine, usual, coarse = (simulate("six-bus", until=0.05, step=0.01, tolerance=pu).vm_pu for pu in (1e-9, 1e-7, 1e-3))
+    assert abs(usual - fine).max() < 1e-6 < abs(coarse - fine).max() < 1e-2
+
+
 def test_a_run_that_diverges_stops_early_and_says_so():
     run = simulate("33-bus-pscad", until=100)
     assert run.t_s[-1] < 0.1
+    assert len(run.t_s) == 1001
     assert "diverged" in run.outcome
     assert "has run away" in run.diverged
     assert not run.settled
     assert np.isfinite(run.trace.to_numpy()).all()
 
 
+@pytest.mark.slow
 def test_a_load_that_cannot_be_fed_collapses_the_voltage():
     run = simulate(tiny(), until=20, events=[LoadStep(0.5, scale=40)])
     assert run.diverged

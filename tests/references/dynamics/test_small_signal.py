@@ -76,7 +76,8 @@ def test_a_simulated_disturbance_rings_at_the_least_damped_mode(mp):
     assert (mode.real > 0) == (mp > 2)
 
 
-@pytest.mark.parametrize("name", ["six-bus", pytest.param("kumar-22", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["six-bus", "kumar-22"])
 def test_stability_changes_at_the_margin(name):
     case = load_case(name)
     found = stability(case)
