@@ -149,7 +149,7 @@ class Model:
         """At each node, of all loads that are no part of the network's matrices."""
         admittance = self.loads.admittance(level)
         if self.circuit.capacitive_loads:
-            impedance = self._capacitive_impedance.real + 1j * self._capacitive_impedance.imag * w
+            impedance = np.real(self._capacitive_impedance) + 1j * np.imag(self._capacitive_impedance) * w
             admittance = admittance + self._from_capacitive_loads @ (1 / impedance)
         return admittance
 

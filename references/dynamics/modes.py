@@ -32,7 +32,7 @@ def is_damped(eigenvalue: complex) -> bool:
 def least_damped(model: Model, jacobian: Any) -> complex:
     """The eigenvalue with the largest real part."""
     active = active_states(model, jacobian)
-    eigenvalues = scipy.linalg.eigvals(jacobian[active][:, active].toarray())
+    eigenvalues: Any = scipy.linalg.eigvals(jacobian[active][:, active].toarray())
     worst = eigenvalues[eigenvalues.real.argmax()]
     return complex(worst.real, abs(worst.imag))
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from ...cases.topology import groups
 from .circuit import EARTH, Branch, Circuit
@@ -60,7 +60,7 @@ class Network:
         self.elastance = np.divide(1, self.susceptance, out=np.zeros(self.size), where=is_capacitive)
 
         is_known = self.is_driven | is_capacitive
-        islands = _floating_islands(circuit, [*np.flatnonzero(is_known), *loaded])
+        islands = _floating_islands(circuit, [*np.flatnonzero(is_known).tolist(), *loaded])
         is_floating = np.zeros(self.size, dtype=bool)
         for island in islands:
             is_floating[island] = True
@@ -156,7 +156,7 @@ class Network:
             return before[self.independent]
         loop_flux = self._by_independent.conj().T @ _diagonal(self.x)
         wanted = loop_flux @ (before - self._by_injection @ injection)
-        return np.atleast_1d(spsolve(sparse.csc_array(loop_flux @ self._by_independent), wanted))
+        return splu(sparse.csc_array(loop_flux @ self._by_independent, dtype=complex)).solve(wanted)
 
 
 def _diagonal(values: np.ndarray) -> Any:

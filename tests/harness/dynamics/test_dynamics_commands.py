@@ -33,6 +33,7 @@ def figures_of(results):
     return {figure["name"]: figure for section in results["sections"] for figure in section["figures"]}
 
 
+@pytest.mark.slow
 def test_check_passes_the_trace_of_a_simulation(capsys):
     done = run_here(capsys, "simulate", "six-bus", "--until", 4, "--out", "out")
     assert done.status == 0

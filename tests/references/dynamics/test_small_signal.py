@@ -30,6 +30,7 @@ def test_the_modes_of_gridkits_four_inverters():
     assert len(found.eigenvalues) + pairs == 4 * 13 - 1 + 2 * (3 + 2)  # less one angle; with three lines and two loads
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loops", "model", "mode", "unstable_mp"),
     [
@@ -56,7 +57,7 @@ def test_the_least_damped_mode_of_a_built_in_case(name, mode):
     assert found.stable == (mode.real < 0)
 
 
-@pytest.mark.parametrize("mp", [1.7, 2.1], ids=["decaying", "growing"])
+@pytest.mark.parametrize("mp", [1.7, pytest.param(2.1, marks=pytest.mark.slow)], ids=["decaying", "growing"])
 def test_a_simulated_disturbance_rings_at_the_least_damped_mode(mp):
     case = with_gains(three_units(SLOW_LOOPS), mp=mp)
     nudge = SetPointStep(0, dg=2, p0_mw=2e-5)
