@@ -140,7 +140,7 @@ def _answer(run: Simulation, flow: LoadFlow) -> _Answer:
 def _end_table(run: Simulation, answer: _Answer) -> Table:
     rows = [_compared("frequency (Hz)", run.f_hz[-1], answer.f_hz[0])]
     voltages = run.vm_pu[-1]
-    for word, k in (("lowest", voltages.argmin()), ("highest", voltages.argmax())):
+    for word, k in (("lowest", int(voltages.argmin())), ("highest", int(voltages.argmax()))):
         rows.append(_compared(f"{word} voltage, at bus {run.case.bus[k].id} (pu)", voltages[k], answer.vm_pu[k]))
     for k in range(len(run.case.dg)):
         rows.append(_compared(f"P of {_unit_label(run, k)} (MW)", run.p_mw[-1, k], answer.p_mw[k]))

@@ -91,11 +91,11 @@ class Dual:
 
     @property
     def real(self) -> "Dual":
-        return Dual(self.value.real, self.slope.real)
+        return Dual(np.real(self.value), self.slope.real)
 
     @property
     def imag(self) -> "Dual":
-        return Dual(self.value.imag, self.slope.imag)
+        return Dual(np.imag(self.value), self.slope.imag)
 
     def conj(self) -> "Dual":
         return Dual(self.value.conj(), self.slope.conj())
