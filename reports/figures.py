@@ -44,7 +44,10 @@ TOP_MARGIN = 0.35
 BOTTOM_MARGIN = 0.58
 LEGEND_ROW = 0.17
 TURNED_LETTER = 0.05
+Y_LABEL_DISTANCE = 0.57
+TICK_DIGIT = 0.075
 
+DIGITS_THAT_FIT = 6  # in a tick's label, between the y axis and its own label
 MARKERS_ON_A_LINE = 12
 FEW_FIGURES = 24  # for these, starting workers would take longer than drawing
 
@@ -203,8 +206,6 @@ def _line_style(series: SeriesRecord, look: int) -> dict[str, Any]:
 def _label_axes(axes: Axes, data: FigureRecord) -> None:
     axes.set_title(_short(data["title"], 88), loc="left", fontsize=9, fontweight="bold", y=1.02)
     axes.set_xlabel(clean(data["x_label"]))
-    axes.set_ylabel(clean(data["y_label"]))
-    axes.yaxis.set_label_coords(-0.105, 0.5)
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             _set_log_ticks(axis)
@@ -212,6 +213,22 @@ def _label_axes(axes: Axes, data: FigureRecord) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     if "y_floor" in data:
         axes.set_ylim(bottom=data["y_floor"])
+    _label_y_axis(axes, clean(data["y_label"]))
+
+
+def _label_y_axis(axes: Axes, label: str) -> None:
+    """The ticks' common factor goes into the label, clear of the title. Long ticks take their room from the plot."""
+    formatter = axes.yaxis.get_major_formatter()
+    ticks = formatter.format_ticks(list(axes.yaxis.get_majorticklocs()))
+    if formatter.get_offset():
+        label = f"{label}, × {formatter.get_offset()}"
+        axes.yaxis.offsetText.set_visible(False)
+    more_room = TICK_DIGIT * max(0, _longest(ticks) - DIGITS_THAT_FIT)
+    place = axes.get_position()
+    width = place.width - more_room / WIDTH
+    axes.set_position((place.x1 - width, place.y0, width, place.height))
+    axes.set_ylabel(label)
+    axes.yaxis.set_label_coords(-(Y_LABEL_DISTANCE + more_room) / (width * WIDTH), 0.5)
 
 
 def _has_whole_x(series: SeriesRecord) -> bool:
