@@ -26,7 +26,7 @@ def convergence_section(runs: TimedRuns) -> Section:
     tables = [_record_table(record, runs) for record in printed["table"]]
     tables.append(_gbfs_table(printed["zeta"]))
     tables.append(_nbfs_table(runs))
-    return Section("Convergence, printed and ours", INTRODUCTION, tables)
+    return Section("Convergence", INTRODUCTION, tables)
 
 
 def printed_record(solver: str) -> dict[str, str]:

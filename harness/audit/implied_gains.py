@@ -65,7 +65,7 @@ def implied_gains_section() -> Section:
     for design in designs:
         gains += [unit.nq_pu for unit in design.published.case.dg]
     spread = f"The {len(gains)} voltage gains that follow lie between {min(gains):.3f} and {max(gains):.3f} pu."
-    return Section("The gains that Nguyen and Lis's tables imply", [*INTRODUCTION, spread], tables)
+    return Section("Nguyen's gains", [*INTRODUCTION, spread], tables)
 
 
 def design_of(published: PublishedColumn, settings: dict[str, Any]) -> Design:

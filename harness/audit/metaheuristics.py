@@ -85,7 +85,7 @@ def metaheuristics_section(samples: Sequence[Sample]) -> Section:
         "equal iterations are not equal work. The paper prints no evaluations: those shown follow from its iterations, "
         "with one generation in each. Its 37-bus network is not printed; ours is fitted.",
     ]
-    return Section("The imperialist hybrids, printed and ours", text, tables, figures)
+    return Section("Abdullah's hybrids", text, tables, figures)
 
 
 def _squared_load(case: str) -> float:
@@ -147,7 +147,7 @@ def _tests_table(tests: dict[str, Any], samples: Sequence[Sample]) -> Table:
         rows.append([name, "printed", pair["f"], pair["f_p"], pair["difference"], pair["t"], pair["p"], means])
         ours = compare_means(by_solver[pair["one"]].values(measure), by_solver[pair["other"]].values(measure))
         if ours:
-            figures = [ours.levene_f, ours.levene_p, ours.difference, ours.t, ours.p]
+            figures = [round(ours.levene_f, 3), ours.levene_p, ours.difference, ours.t, ours.p]
             rows.append([name, "ours", *map(rounded, figures), ours.means])
     columns = ["pair", "whose", "Levene F", "Levene p", "difference of means", "t", "t-test p", "means"]
     title = f"Abdullah et al. (2020), {tests['table']}: {measure} on {tests['case']}"

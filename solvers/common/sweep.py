@@ -47,7 +47,7 @@ class Feeder:
 
     def outputs(self, v: np.ndarray, w: Any) -> np.ndarray:
         """The units' P + jQ by their droop laws."""
-        return self.dg.power(abs(v[..., self.dg.sense_node]), w)
+        return self.dg.power(abs(v.take(self.dg.sense_node, axis=-1)), w)
 
     def sweep(self, v: np.ndarray, w: Any, s: np.ndarray, v_root: Any = None) -> tuple[np.ndarray, Any]:
         """One backward and one forward pass.

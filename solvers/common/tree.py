@@ -43,13 +43,13 @@ class Tree:
 
     def backward(self, drawn: np.ndarray) -> np.ndarray:
         """Each branch's current: all that is drawn beyond it. This is BIBC · I."""
-        running = np.cumsum(drawn[..., self._walk] * self._is_leaving, axis=-1)
-        return running[..., self._left_at] - running[..., self._entered_at]
+        running = (drawn.take(self._walk, axis=-1) * self._is_leaving).cumsum(axis=-1)
+        return running.take(self._left_at, axis=-1) - running.take(self._entered_at, axis=-1)
 
     def forward(self, drop: np.ndarray) -> np.ndarray:
         """Each node's fall in voltage from the root: the drops on the way to it. This is BCBV · B."""
-        running = np.cumsum(drop[..., self._walk] * self._direction, axis=-1)
-        return running[..., self._entered_at]
+        running = (drop.take(self._walk, axis=-1) * self._direction).cumsum(axis=-1)
+        return running.take(self._entered_at, axis=-1)
 
     def by_node(self, by_branch: np.ndarray) -> np.ndarray:
         """For each node, the value of the branch that it owns; zero for the root."""

@@ -152,7 +152,7 @@ def _iteration(method: _Method, state: _State, factors: _Factors) -> _State:
 
 def _outputs(method: _Method, state: _State) -> np.ndarray:
     dg = method.feeder.dg
-    p, q = dg.wish(abs(state.v[..., dg.node]), state.w)  # (14) and (23), or (24) and (25)
+    p, q = dg.wish(abs(state.v.take(dg.node, axis=-1)), state.w)  # (14) and (23), or (24) and (25)
     if method.gamma == "paper":
         is_at_limit = (q <= dg.q_min) | (q >= dg.q_max)  # β of (31)
         delta_q = q - dg.q0

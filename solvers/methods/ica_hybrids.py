@@ -6,7 +6,7 @@ Departures from the paper:
   is in W² and var², since (6) and (7) take the gains of Table II in SI units. On its two systems, our threshold is
   47 and 490 times looser than that. ``stop="paper"`` is the paper's.
 - Step 8 reads as one generation of the inner optimiser. Ours runs 40, so an iteration here costs about 21 times
-  the evaluations of one in the paper. With ``generations=1``, ours do not converge in the paper's 50 iterations.
+  the evaluations of one in the paper. With ``generations=1``, ours seldom converge in the paper's 50 iterations.
 - The paper does not give the bounds (2) to (4). They are ours.
 - Zbus(ω) is computed exactly at a few frequencies and interpolated between them to rounding error, so a
   population needs no matrix inversion. A unit with no coupling impedance is the limit of (11) to (14).
