@@ -37,6 +37,7 @@ def kinds_of_trial(seed: int, scale: float) -> dict[str, Iterable[Any]]:
         "unforeseen": trials.code_bug_trials(seed, cases_each=max(round(3 * scale), 1), is_foreseen=False),
         "unfinished": many(trials.unfinished_trial, 30),
         "noise": many(trials.noise_trial, 45),
+        "six-decimals-one-number": many(trials.wrong_numbers_trial, 40, decimals=6),
         "rounded-one-number": many(trials.wrong_numbers_trial, 40, decimals=DECIMALS),
         "rounded-code-bugs": trials.code_bug_trials(seed, cases_each=1, decimals=DECIMALS),
         "rounded-unforeseen": trials.code_bug_trials(seed, cases_each=1, decimals=DECIMALS, is_foreseen=False),

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from .broken import is_broken
-from .columns import changed_rows
+from .columns import changed_rows, columns_of
 from .evidence import Evidence
 from .finding import Fit
 from .mistake import Kind
 from .read_residuals import MANY_PLACES, Step
 
 BRANCH_TABLES = ("line", "trafo")
+OTHER_CODE = {"dg": ("law", "x_ohm", "sense_bus", "connection")}  # columns that send a row through code of its own
 
 
 def stands_alone(evidence: Evidence, step: Step) -> bool:
@@ -113,13 +114,14 @@ def _equations(evidence: Evidence, step: Step) -> set[str]:
 
 
 def _stated_columns(alike: Sequence[Fit]) -> set[tuple[str, str, Any]]:
-    """The table, name and default of each suspect column that the case fills in. A bug may be in the use of any."""
+    """The table, name and default of each column that sets a suspect row apart. A bug may be in the use of any."""
     stated = set()
     for fit in alike:
         for number in fit.numbers if fit.mistake.kind == Kind.ONE_ROW else ():
-            column = number.of_column
-            name = column.name
             row = next(row for row in getattr(fit.before, number.table) if row.id == number.id)
-            if getattr(row, name) != column.default and not column.is_limit:
-                stated.add((number.table, name, column.default))
+            for column in columns_of(number.table):
+                is_suspect = column == number.of_column and not column.is_limit
+                sets_apart = is_suspect or column.name in OTHER_CODE.get(number.table, ("connection",))
+                if sets_apart and getattr(row, column.name) != column.default:
+                    stated.add((number.table, column.name, column.default))
     return stated

@@ -23,6 +23,7 @@ from .finding import Diagnosis
 from .observed import last_digits, tolerances_of
 
 SHARP_RESIDUAL = 1e3  # times its rounding: a smaller one has too few digits to read a mistake out of
+DULL_RESIDUAL = 100  # and a smaller one than this cannot even suggest one
 MUCH_CLOSER = 0.1  # of the error, for a second run at a tighter tolerance
 
 SecondRun = Callable[[], OperatingPoint | None]
@@ -160,7 +161,20 @@ def _searched(evidence: Evidence, as_given: OperatingPoint) -> Diagnosis:
         return Diagnosis({"stopped-early": stopped_early(evidence)}, is_complete=True)
     if diagnosis.is_complete or diagnosis.causes:
         return diagnosis
-    return forward or diagnosis
+    return forward or _from_dull_residuals(evidence, as_given) or diagnosis
+
+
+def _from_dull_residuals(evidence: Evidence, as_given: OperatingPoint) -> Diagnosis | None:
+    """What fits residuals that have only two or three digits. It is a possibility, and no cause."""
+    if not evidence.is_whole:
+        return None
+    sharpest = (abs(evidence.mismatch.residuals) / evidence.mismatch.noise).max()
+    if not DULL_RESIDUAL < sharpest <= SHARP_RESIDUAL:
+        return None
+    found = explain_whole(evidence, as_given).hedged()
+    if not found.is_complete:
+        return None
+    return Diagnosis(suspects=found.suspects, remarks=[*found.advice(), "It has too few digits to show that."])
 
 
 def _is_a_solution(evidence: Evidence) -> bool:

@@ -117,7 +117,10 @@ def _unexplained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint
     residuals = evidence.mismatch.under(_case_after(evidence, sure))
     diagnosis = _beside_a_rest(sure)
     imbalance = symptoms.slack_imbalance(evidence, residuals, as_given)
-    if imbalance and WRONG_DATA not in diagnosis.causes:  # or else it may be more of the same
+    # The imbalance must have been there before any mistake was taken out, and must not be more of the same.
+    worst = abs(residuals).argmax()
+    was_there = abs(residuals - evidence.mismatch.residuals)[worst] <= MENDED * abs(residuals[worst])
+    if imbalance and was_there and WRONG_DATA not in diagnosis.causes:
         diagnosis.name("power-imbalance", imbalance)
         diagnosis.is_complete = True
         return diagnosis

@@ -15,7 +15,7 @@ from .mistake import Mistake
 
 MENDED = 1e-2  # an equation is mended if this share of its residual is left, at most
 HARMED = 10  # and harmed if its residual grows this many times
-CLEAN = 4  # mended equations for each that is merely changed, as another error in the same place would leave it
+CLEAN = 8  # mended equations for each that is merely changed, as another error in the same place would leave it
 SIGNIFICANT = 1e-3  # a place is searched if its residual is this share of the worst, at least
 PROBES = 3  # of the worst buses, and as many again of the others, and of the units
 
