@@ -95,7 +95,7 @@ def broken_equations(evidence: Evidence) -> list[BrokenEquation]:
             equation=str(mismatch.equation[k]),  # pyright: ignore[reportArgumentType]
             element=mismatch.element[k],
             residual=float(residuals[k]),
-            unit="MW" if mismatch.equation[k].startswith("p") else "Mvar",
+            unit="MW" if str(mismatch.equation[k]).startswith("p") else "Mvar",
         )
         for k in listed[np.argsort(-abs(residuals[listed]), kind="stable")]
     ]

@@ -51,7 +51,7 @@ def column_patterns(case: Case) -> list[Mistake]:
 def _groups(table: str, stated: list[Column]) -> list[Names]:
     """The sets of columns that go wrong together: each alone, each with its sibling, and all of them."""
     names = tuple(column.name for column in stated if column.is_numeric)
-    groups = [(name,) for name in names]
+    groups: list[Names] = [(name,) for name in names]
     for exchange in (P_FOR_Q, R_FOR_X):
         groups += [pair for pair in siblings(table, exchange) if set(pair) <= set(names)]
     if names:

@@ -13,6 +13,9 @@ from ...cases.topology import closed_branches, groups
 
 ELEMENT_TABLES = tuple(table for table in TABLES if table != "bus")
 DEVICE_TABLES = tuple(table for table, row in TABLES.items() if issubclass(row, Device))
+RESISTANCES = ("r_ohm", "r0_ohm", "r_matrix_ohm")
+REACTANCES = ("x_ohm", "x0_ohm", "x_matrix_ohm")
+CAPACITANCES = ("c_nf", "c0_nf", "c_matrix_nf")
 OPEN_CIRCUIT_OHM = 1e9
 
 # Two columns are siblings if their names differ by one of these exchanges of words.
@@ -99,7 +102,7 @@ def _column(name: str, parts: list[Any], default: Any) -> Column | None:
         low = max(getattr(part, "ge", getattr(part, "gt", -math.inf)) for part in parts)
         high = min(getattr(part, "le", math.inf) for part in parts)
         return Column(name, "number" if float in parts else "whole number", default, low, high)
-    words = [part for part in parts if isinstance(part, str)]
+    words: list[str | None] = [part for part in parts if isinstance(part, str)]
     if not words:
         return None
     if default is None:

@@ -17,6 +17,7 @@ from .symptoms import PERHAPS_A_SLACK_BUS
 LEAST_ERROR = 10
 LEAST_ERROR_FOR_A_FIT = 30
 LEAST_ERROR_BESIDE_A_RIVAL = 300
+FINEST_MATCH = 0.1  # in tolerances: a closer match counts for no more
 CLEARLY_WRONG = 3  # in tolerances, for one number to bear anything out
 
 
@@ -45,7 +46,8 @@ def explain_blunt(evidence: Evidence) -> Diagnosis | None:
     diagnosis = Diagnosis(is_complete=True)
     is_borne_out = not best.fitted or best.has_usual_factor or has_like_rows(evidence, alike)
     may_be_slack = bool(best.fitted) and best.mistake.kind == Kind.ONE_ROW and _is_at_slack(evidence, alike)
-    if is_borne_out and not may_be_slack and _is_shown(evidence, best, rivals):
+    left = next(float(abs(solved.left).max()) for solved in matches if solved.fit is best)
+    if is_borne_out and not may_be_slack and _is_shown(evidence, best, rivals, left):
         advice = told([best] if best.mistake.kind == Kind.KNOWN else alike, CONSISTENT_WITH)
         diagnosis.name(best.mistake.cause, advice + _what_is_unseen(best, alike))
         if best.mistake.kind != Kind.KNOWN or len(best.numbers) == 1:
@@ -55,7 +57,8 @@ def explain_blunt(evidence: Evidence) -> Diagnosis | None:
         return None  # a fitted number can give any one value
     causes = listing(dict.fromkeys(fit.mistake.cause for fit in alike))
     diagnosis.remarks.append(f"The result is consistent with {causes}, but has too few digits or numbers to show it.")
-    diagnosis.remarks.append(f"The simplest that fits: {told(alike, CONSISTENT_WITH)}")
+    advice = told(alike, "The closest fit is")
+    diagnosis.remarks.append(f"The simplest that fits: {advice}" if best.mistake.advice else advice)
     if may_be_slack:
         diagnosis.remarks.append(PERHAPS_A_SLACK_BUS)
     diagnosis.suspects = suspects_of([fit for fit in alike if fit.is_single_number] or [best]) if rows else []
@@ -86,12 +89,14 @@ def _is_rival(fit: Fit, best: Fit) -> bool:
     return not (_cells(best) and _cells(best) <= _cells(fit))
 
 
-def _is_shown(evidence: Evidence, best: Fit, rivals: list[Fit]) -> bool:
+def _is_shown(evidence: Evidence, best: Fit, rivals: list[Fit], left: float) -> bool:
+    """``left`` is the error that the best fit leaves, in tolerances. With many digits it can be far below 1."""
     error = evidence.worst_error
     if (abs(evidence.errors) > CLEARLY_WRONG).sum() < len(best.fitted) + 2:
         return False
     is_fitted = bool(best.fitted) and not best.has_usual_factor
     if not rivals:
+        error /= min(max(2 * left, FINEST_MATCH), 1)
         return error >= (LEAST_ERROR_FOR_A_FIT if is_fitted else LEAST_ERROR)
     return not is_fitted and error >= LEAST_ERROR_BESIDE_A_RIVAL and all(fit.fitted for fit in rivals)
 

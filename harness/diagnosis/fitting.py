@@ -27,7 +27,7 @@ def least_residuals(residuals: Residuals, start: tuple[float, ...]) -> np.ndarra
         return None
     first = abs(now)
     for count in range(MOST_STEPS):
-        size = np.linalg.norm(now)
+        size = float(np.linalg.norm(now))
         if size <= EXACT * first.max():
             break
         slopes = _slopes(residuals, x, now, start)
@@ -38,7 +38,8 @@ def least_residuals(residuals: Residuals, start: tuple[float, ...]) -> np.ndarra
         has_mended_one = ((abs(now) < NEAR_ZERO * first) & (first > HOPELESS**2 * first.max())).any()
         if gain < size * (STALLED if has_mended_one or not count else HOPELESS):
             break
-        moved = _best_move(residuals, x, step, size, predicted=np.linalg.norm(now + slopes @ step))
+        predicted = float(np.linalg.norm(now + slopes @ step))
+        moved = _best_move(residuals, x, step, size, predicted)
         if moved is None:
             break
         x, now = moved

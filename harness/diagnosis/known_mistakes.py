@@ -11,15 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.model import Case, Dg, Id, Line, Shunt, Trafo
+from ...cases.model import Case, Dg, Id, Line, Trafo
 from ...cases.voltage_conventions import LINE_OVER_PHASE, LINE_RMS_OVER_PHASE_PEAK, PEAK_OVER_RMS
 from ..comparison.measures import with_power_loads
-from .columns import times, with_cells, with_each_row, with_values
+from .columns import CAPACITANCES, REACTANCES, RESISTANCES, times, with_cells, with_each_row, with_values
+from .frequency_mistakes import fixed_reactance, other_nominal_frequency
 from .mistake import WRONG_DATA, Mistake, with_factor
 
-RESISTANCES = ("r_ohm", "r0_ohm", "r_matrix_ohm")
-REACTANCES = ("x_ohm", "x0_ohm", "x_matrix_ohm")
-CAPACITANCES = ("c_nf", "c0_nf", "c_matrix_nf")
 UNIT_POWERS = ("p0_mw", "q0_mvar", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
 ZIP_SHARES = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 
@@ -35,7 +33,7 @@ def known_mistakes(case: Case, w: float) -> list[Mistake]:
         The forms, likeliest first. Many change nothing in a given case.
     """
     return [
-        *_fixed_reactance(w),
+        *fixed_reactance(w),
         *_shared_voltage(case),
         *_load_models(),
         *_limits(),
@@ -45,81 +43,13 @@ def known_mistakes(case: Case, w: float) -> list[Mistake]:
         *_branches(),
         *_coupling(w),
         *_virtual_impedance(w),
+        *other_nominal_frequency(case),
         *_wrong_voltage_bus(case),
     ]
 
 
 def _setting(table: str, cells: dict[str, Any]) -> partial[Case]:
     return partial(with_values, table=table, cells=cells)
-
-
-def _fixed_reactance(w: float) -> Iterator[Mistake]:
-    forms = {
-        "lines": ("line", "trafo"),
-        "lines and coupling impedances": ("line", "trafo", "dg"),
-        "R-L loads": ("impedance_load",),
-        "lines and R-L loads": ("line", "trafo", "dg", "impedance_load"),
-        "shunts and line charging": ("shunt", "charging"),
-        "lines, shunts and line charging": ("line", "trafo", "dg", "shunt", "charging"),
-        "all elements": ("line", "trafo", "dg", "impedance_load", "shunt", "charging"),
-        "lines (but not transformers)": ("line",),
-        "lines and their charging": ("line", "charging"),
-        "transformers": ("trafo",),
-        "coupling impedances": ("dg",),
-        "shunts": ("shunt",),
-        "line charging": ("charging",),
-    }
-    for name, parts in forms.items():
-        advice = (
-            f"The reactances of {name} stay at their nominal-frequency values. "
-            "Recompute them in each iteration: X·w and B·w, with w = f / f_hz."
-        )
-        yield Mistake("fixed-reactance", advice, partial(_frozen, parts=parts, w=w))
-        if "trafo" in parts:
-            yield Mistake("fixed-reactance", advice, partial(_frozen, parts=(*parts, "magnetising"), w=w))
-
-
-def _frozen(case: Case, parts: tuple[str, ...], w: float) -> Case:
-    """The case that has, at the frequency w, the reactances that ``case`` has at nominal frequency."""
-    for part in parts:
-        if part == "line":
-            case = times(case, "line", REACTANCES, 1 / w)
-        elif part == "charging":
-            case = times(case, "line", CAPACITANCES, 1 / w)
-        elif part == "trafo":
-            case = with_each_row(case, "trafo", partial(_frozen_leakage, w=w))
-        elif part == "magnetising":
-            case = with_each_row(case, "trafo", partial(_frozen_magnetising, w=w))
-        elif part == "shunt":
-            case = with_each_row(case, "shunt", partial(_frozen_shunt, w=w))
-        else:
-            case = times(case, part, ("x_ohm",), 1 / w)
-    return case
-
-
-def _frozen_leakage(trafo: Trafo, w: float) -> Trafo:
-    def frozen(vk_percent: float, vkr_percent: float) -> float:
-        reactive = math.sqrt(vk_percent**2 - vkr_percent**2)
-        return math.copysign(math.hypot(vkr_percent, reactive / w), vk_percent)
-
-    cells = {"vk_percent": frozen(trafo.vk_percent, trafo.vkr_percent)}
-    if trafo.vk0_percent is not None:
-        vkr0_percent = trafo.vkr_percent if trafo.vkr0_percent is None else trafo.vkr0_percent
-        cells["vk0_percent"] = frozen(trafo.vk0_percent, vkr0_percent)
-    return with_cells(trafo, cells)
-
-
-def _frozen_magnetising(trafo: Trafo, w: float) -> Trafo:
-    iron_percent = trafo.pfe_kw / 10 / trafo.sn_mva
-    if trafo.i0_percent <= iron_percent:
-        return trafo
-    reactive = math.sqrt(trafo.i0_percent**2 - iron_percent**2)
-    return replace(trafo, i0_percent=math.hypot(iron_percent, reactive * w))
-
-
-def _frozen_shunt(shunt: Shunt, w: float) -> Shunt:
-    is_capacitor = shunt.q_mvar < 0
-    return replace(shunt, q_mvar=shunt.q_mvar / w if is_capacitor else shunt.q_mvar * w)
 
 
 def _shared_voltage(case: Case) -> Iterator[Mistake]:

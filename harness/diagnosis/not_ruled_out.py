@@ -10,6 +10,7 @@ from ..verdict.certified_reference import CertifiedReference
 from ..verdict.judgement import Judgement
 from .known_mistakes import known_mistakes
 from .mismatch import IMPOSSIBLE
+from .mistake import WRONG_DATA
 from .observed import Observed, tolerances_of
 from .sensitivity import Sensitivity
 
@@ -60,7 +61,9 @@ def mistakes_not_ruled_out(case: Case, result: Judgement, against: CertifiedRefe
         causes = []
         tried = set()
         for mistake in known_mistakes(case, truth.f_hz / case.f_hz):
-            if mistake.cause in causes:
+            if (
+                mistake.cause in causes or mistake.cause == WRONG_DATA
+            ):  # which is never ruled out, and would say nothing
                 continue
             try:
                 changed = mistake.change(case, *[TYPICAL_FACTOR] * len(mistake.start))

@@ -53,8 +53,8 @@ class Sensitivity:
 
         right_side = np.zeros(self._factors.shape[0])
         imaginary_from = (self._network_rows - 1) // 2
-        right_side[: len(v)] = current.real
-        right_side[imaginary_from : imaginary_from + len(v)] = current.imag
+        right_side[: len(v)] = np.real(current)
+        right_side[imaginary_from : imaginary_from + len(v)] = np.imag(current)
         right_side[self._network_rows :] = np.where(off_limit != 0, off_limit, off_law)
         equations = np.flatnonzero(right_side).tolist()
         if len(equations) > FEW_EQUATIONS:
@@ -91,7 +91,7 @@ class Sensitivity:
             equations.point,
             vm_pu=abs(voltage),
             va_degree=np.angle(voltage, deg=True),
-            p_mw=power.real,
-            q_mvar=power.imag,
+            p_mw=np.real(power),
+            q_mvar=np.imag(power),
             f_hz=w * equations.case.f_hz,
         )

@@ -219,3 +219,12 @@ def test_another_solution_is_told_from_wrong_losses():
     assert diagnosis_of(case, self_excited).causes == ["other-solution"]
     right = reference_of(case).point
     assert diagnosis_of(case, replace(right, loss_mw=2 * right.loss_mw)).causes == ["wrong-losses"]
+
+
+@pytest.mark.parametrize("name", ["feature-3ph-set-points", "cables"])
+def test_another_nominal_frequency_is_one_mistake(name):
+    case = case_named(name)
+    other_hz = {50: 60.0, 60: 50.0}[case.f_hz]
+    result = diagnosis_of(case, newton(replace(case, f_hz=other_hz)))
+    assert result.causes == ["wrong-data"]
+    assert result.advice[0].startswith(f"The nominal frequency is taken as {other_hz:g} Hz")
