@@ -71,7 +71,6 @@ def _environment() -> Environment:
         finalize=_cleaned,
     )
     environment.filters["show"] = text.show
-    environment.filters["change_texts"] = verdicts.change_texts
     environment.filters["equation_values"] = verdicts.equation_values
     environment.filters["suspect_values"] = verdicts.suspect_values
     environment.globals.update(

@@ -69,9 +69,8 @@ def _run(run: RunResults) -> list[str]:
         blocks += map(escape, verdicts.limits_of_a_pass(cell))
     blocks += [_verdict_counts(run), f"Tolerances: {verdicts.tolerances_line(run)}."]
     if run["changes"]:
-        changes = [verdicts.change_texts(change) for change in run["changes"]]
         blocks.append("### Against the baseline")
-        blocks.append(_table(verdicts.CHANGE_COLUMNS, changes, TABLE_ROWS_SHOWN))
+        blocks.append(_table(verdicts.CHANGE_COLUMNS, verdicts.change_summary(run), TABLE_ROWS_SHOWN))
     failing = verdicts.failing_cells(run)
     for cell in failing[:CELLS_SHOWN]:
         blocks += _failure(cell)

@@ -231,11 +231,11 @@ def _print_failure(console: Console, cell: Cell) -> None:
 
 
 def _print_changes(console: Console, run: RunResults) -> None:
-    changes = run["changes"]
+    changes = verdicts.change_summary(run)
     if not changes:
         return
     console.print(f"\nAgainst the baseline {clean(run['baseline'])}", style="bold")
-    print_table(console, verdicts.CHANGE_COLUMNS, map(verdicts.change_texts, changes[:TABLE_ROWS_SHOWN]))
+    print_table(console, verdicts.CHANGE_COLUMNS, changes[:TABLE_ROWS_SHOWN])
     _print_rest(console, len(changes) - TABLE_ROWS_SHOWN, "changes")
 
 

@@ -28,6 +28,7 @@ VERDICTS: dict[Verdict, str] = {
     "timeout": "gave no answer in time",
 }
 ROW_COLUMNS = ("check", "quantity", "element", "unit", "value", "reference", "error", "tolerance", "share")
+ALIKE_CHANGES_LISTED = 5
 CHANGE_COLUMNS = ("solver", "case", "change", "detail")
 EQUATION_COLUMNS = ("broken equation", "element", "residual", "unit")
 SUSPECT_COLUMNS = ("suspect", "column", "the case has", "the result implies")
@@ -98,6 +99,23 @@ def row_texts(row: RowRecord) -> list[str]:
 def change_texts(change: Change) -> list[str]:
     """A difference from the baseline, in the order of ``CHANGE_COLUMNS``."""
     return [change["solver"], change["case"], change["change"], change["detail"]]
+
+
+def change_summary(run: RunResults) -> list[list[str]]:
+    """The differences from the baseline. Many cases that are not comparable, as after an upgrade, share one row."""
+    rows = []
+    not_comparable: dict[tuple[str, str], list[Change]] = {}
+    for change in run["changes"]:
+        if change["change"] == "not comparable":
+            not_comparable.setdefault((change["solver"], change["detail"]), []).append(change)
+        else:
+            rows.append(change_texts(change))
+    for (solver, detail), alike in not_comparable.items():
+        if len(alike) > ALIKE_CHANGES_LISTED:
+            rows.append([solver, f"{len(alike)} cases", "not comparable", f"{detail}; see changes.csv"])
+        else:
+            rows += map(change_texts, alike)
+    return rows
 
 
 def failing_cells(run: RunResults) -> list[Cell]:
