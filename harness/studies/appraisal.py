@@ -17,6 +17,7 @@ class Appraisal:
     variables: Sequence[Variable]  # empty for a design that was not searched here
     trials: Sequence[Trial]
     findings: Mapping[str, Finding]  # by operating point
+    limits_rested_on: Sequence[str] = ()
 
     @property
     def stability(self) -> Finding:
@@ -46,6 +47,7 @@ class Appraisal:
             "least_damped_mode": mode,
             "stability_assumptions": stability.assumptions,
             "on_bounds": on_bounds(self.variables),
+            "on_limits": self.limits_rested_on,
             "p_swing_kw": p_swing_kw,
             "q_swing_kvar": q_swing_kvar,
         }
@@ -61,13 +63,15 @@ def appraisal_sections(designs: Mapping[str, Appraisal], stability_remarks: Sequ
     findings = {}
     for label, design in designs.items():
         bounds = ""
+        limits = ""
         if design.variables:
             bounds = ", ".join(on_bounds(design.variables)) or "none"
+            limits = ", ".join(design.limits_rested_on) or "none"
             variables[label] = design.variables
             trials[label] = design.trials
-        rows.append((label, *largest_swings(design.trials).values(), bounds))
+        rows.append((label, *largest_swings(design.trials).values(), bounds, limits))
         findings[label] = design.findings
-    columns = ["Design", *largest_swings([]), "On its bounds"]
+    columns = ["Design", *largest_swings([]), "On its bounds", "On a limit"]
     note = (
         "A swing is the most that one unit's output moves, from end to end, as its own V0 or f0 goes from too low to "
         "too high by v0_error_pu or f0_error_pu. These are the batch solver's figures."

@@ -15,6 +15,8 @@ from .settings import Positive, Settings
 MARGIN = 1e-6
 # In pu. An output that the load flow holds on its limit may pass it by rounding.
 ROUNDING = 1e-9
+# In pu. A design this near a limit is said to rest on it.
+RESTING = 1e-4
 LOWER = -1
 UPPER = 1
 WORST_OF = {LOWER: np.fmin, UPPER: np.fmax}  # these pass over a switch, whose current is NaN
@@ -179,6 +181,11 @@ def violation(limits: tuple[Limit, ...], flows: BatchResult, candidates: int) ->
     for limit in limits:
         total += np.maximum(limit.excess(flows, candidates) + limit.margin, 0)
     return total
+
+
+def rested_on(limits: tuple[Limit, ...], flows: BatchResult) -> list[str]:
+    """The names of the limits that leave no room in some of these load flows."""
+    return [limit.name for limit in limits if (limit.excess(flows) >= -RESTING).any()]
 
 
 def breaches(limits: tuple[Limit, ...], flows: BatchResult) -> list[str]:

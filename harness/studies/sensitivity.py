@@ -101,7 +101,7 @@ def sensitivity_sentence(trials: Sequence[Trial]) -> str:
     trial = max(trials, key=lambda trial: trial.q_kvar.swing)
     return (
         f"An error of ±{trial.error_pu:g} pu in its {trial.set_point} swings the unit at bus {trial.unit.bus} "
-        f"from {np.nanmin(trial.q_kvar):.4g} to {np.nanmax(trial.q_kvar):.4g} kvar."
+        f"from {np.nanmin(trial.q_kvar):,.1f} to {np.nanmax(trial.q_kvar):,.1f} kvar."
     )
 
 

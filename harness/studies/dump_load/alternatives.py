@@ -9,7 +9,7 @@ import numpy as np
 from ...document import Table
 from ..appraisal import Appraisal
 from ..changes import Change, better_and_worse, changes, changes_table
-from ..limits import breaches
+from ..limits import breaches, rested_on
 from ..sensitivity import largest_swings, set_point_trials
 from ..stability import stability_of
 from .model import Design, Solved
@@ -151,9 +151,11 @@ def _alternative(label: str, task: DesignTask, design: Design | None, is_searche
     model = task.model
     solved = model.solve(design)
     variables = []
+    limits = []
     states = [0]
     if design and is_searched:
         variables = model.variables(design)
+        limits = rested_on(model.limits, solved.steady)
         states = model.decisive_states(solved)
     findings = {}
     for state in states:
@@ -166,5 +168,5 @@ def _alternative(label: str, task: DesignTask, design: Design | None, is_searche
         objectives=task.objectives(solved)[0],
         measures=task.measures(solved) | largest_swings(trials),
         breaches=breaches(model.limits, solved.steady),
-        appraisal=Appraisal(variables, trials, findings),
+        appraisal=Appraisal(variables, trials, findings, limits),
     )

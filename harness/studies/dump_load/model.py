@@ -296,7 +296,7 @@ class DumpLoadTask:
 
     def measures(self, solved: Solved) -> dict[str, float]:
         """What one design is compared by: its objectives, and the steady voltage error that none of them holds."""
-        measures = dict(zip(OBJECTIVES, self.objectives(solved)[0].tolist(), strict=True))
+        measures: dict[str, float] = dict(zip(OBJECTIVES, self.objectives(solved)[0].tolist(), strict=True))
         measures["MVE (pu)"] = float(voltage_error(solved.steady)[0])
         return measures
 

@@ -103,7 +103,7 @@ def _measures(entry: Entry) -> dict[str, float]:
 
 
 def _changes_from_printed(entry: Entry, printed: dict[str, Any]) -> list[Change]:
-    figures = dict(zip(FIGURES, map(float, printed["figures"]), strict=True))
+    figures: dict[str, float] = dict(zip(FIGURES, map(float, printed["figures"]), strict=True))
     return changes(_figures(entry), figures, HIGHER_IS_BETTER)
 
 

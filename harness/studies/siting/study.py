@@ -14,8 +14,8 @@ from ....solvers.optimisers.honey_badger import honey_badger
 from ....solvers.optimisers.problem import Outcome
 from ...document import document
 from ..appraisal import Appraisal
-from ..confirm import DesignPoint, confirmation_section, point_of, why_unconfirmed
-from ..limits import breaches
+from ..confirm import DesignPoint, batch_of, confirmation_section, point_of, why_unconfirmed
+from ..limits import breaches, rested_on
 from ..report_parts import why_infeasible
 from ..result import StudyResult
 from ..runner import Runner, SearchPlan, Task
@@ -170,13 +170,15 @@ class _Planner:
         variables = []
         trials = []
         findings = {}
+        limits = []
         for level in levels:
             label = level.design.label
             case = level.design.case
             variables += unit_variables(case, self.settings, self.scenario.moves_voltages, label)
             trials += set_point_trials(label, case, self.settings)
             findings[label] = stability_of(case, self.settings)
-        return Appraisal(variables, trials, findings)
+            limits += rested_on(level.design.limits, batch_of(case, [level.design.point]))
+        return Appraisal(variables, trials, findings, list(dict.fromkeys(limits)))
 
 
 def _stabilised(task: PlacementTask, settings: Sequence[np.ndarray]) -> list[Stabilised]:

@@ -26,6 +26,10 @@ def test_scenario_4_beats_the_printed_loss_within_all_limits(tmp_path):
     assert results["design"]["f1_kw"] == pytest.approx(1000 * sum(point.loss_mw for point in points))
     assert results["design"]["f1_kw"] < float(printed_figures("dg-siting")["4"]["hb"]["figures"][0])
     assert len(set(results["design"]["sites"])) == 5
+    is_held = any(abs(1000 * points[-1].q_mvar - [520, 515, 510, 505, 490]) < 1e-6)
+    assert is_held
+    assert "most Q of a unit" in results["design"]["on_limits"]
+    assert "lowest voltage" not in results["design"]["on_limits"]
     for level, case, point in zip((0.4, 0.6, 0.8, 1), cases, points, strict=True):
         assert sum(load.p_mw for load in case.load) == pytest.approx(3.715 * level)
         assert [unit.bus for unit in case.dg] == results["design"]["sites"]
