@@ -99,7 +99,10 @@ class Alternatives(Generic[Task]):
         if not (self.ours and self.printed):
             return []
         first = self.printed[0]
-        return [f"Ours against the {first.label}, solved here: {better_and_worse(self.changes_from(first))}."]
+        name = f"the {first.label}, solved here"
+        if first.breaches:
+            name += ", where it breaks a limit"
+        return [f"Ours against {name}: {better_and_worse(self.changes_from(first))}."]
 
     def rows_without_dump_load(self, figures: Mapping[str, Sequence[float]], width: int) -> list[Sequence[Any]]:
         """The table's rows "gain only" and "our gain". ``figures`` are by label, and each has ``width`` numbers."""

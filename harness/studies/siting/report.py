@@ -29,10 +29,13 @@ def headline(entries: Sequence[Entry], best: Entry | None, setup: Setup[SitingSe
     assert best.appraisal
     f1_kw = best.totals.loss_kw
     sentences = [f"F1 is {f1_kw:.2f} kW with units at buses {_listed(best.sites)}, by {best.label}, confirmed."]
+    sentences += best.appraisal.sentences
+    for entry in entries:
+        if entry.appraisal and entry.appraisal.stability.stable and not best.appraisal.stability.stable:
+            sentences.append(f"The {entry.label} design is stable: see the setting require_stable.")
     least_kw = min(entry.least_loss_kw for entry in entries if not entry.problem)
     if round(least_kw, 2) < round(f1_kw, 2):
         sentences.append(f"The least F1 found is {least_kw:.2f} kW, at a worse voltage.")
-    sentences += best.appraisal.sentences
     if setup.system and not setup.caveat:
         printed = min(_printed(setup, scenario).values(), key=lambda entry: float(entry["figures"][0]))
         sentences.append(f"The best printed F1 is {printed['figures'][0]} kW.")
