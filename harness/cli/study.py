@@ -57,7 +57,12 @@ def dump_load(
             show_default="the batch solver",
         ),
     ] = None,
-    evaluations: Evaluations = 20_000,
+    evaluations: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="Candidates that one search may try.", show_default="20000; 2000 with --solver"
+        ),
+    ] = None,
     case: OwnCase = None,
     settings: SettingsFile = None,
     assignments: Assignments = None,
@@ -72,7 +77,9 @@ def dump_load(
     choices = _read_choices(None, case, settings, assignments)
     from ..studies.dump_load.deterministic import dump_load
 
-    models = ("shared", "local") if model is None else (model.value,)
+    models = ("shared", "local")
+    if model:
+        models = (model.value,)
     study = partial(dump_load, choices, models=models, solvers=solvers or (), evaluations=evaluations, seed=seed)
     _run(study, report, jobs, scheduler)
 

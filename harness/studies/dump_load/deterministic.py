@@ -25,6 +25,9 @@ from .model import DumpLoadModel, DumpLoadTask, DumpSettings, States
 from .named_solver import models_solved, opened
 from .search import Search, constrained_search
 
+EVALUATIONS = 20_000
+EVALUATIONS_BY_NAMED_SOLVER = 2_000  # gbfs takes minutes even for these
+
 
 class _Plan(NamedTuple):
     """One search to make."""
@@ -41,7 +44,7 @@ def dump_load(
     *,
     models: Sequence[VoltageModel] = ("shared", "local"),
     solvers: Sequence[str] = (),
-    evaluations: int = 20_000,
+    evaluations: int | None = None,
     seed: int = 0,
 ) -> StudyResult:
     """Chooses a dump load and a droop gain, and sets them beside the best gain with no dump load.
@@ -52,7 +55,7 @@ def dump_load(
         models: The voltage models. Each has a search of its own.
         solvers: Names as ``--solver`` takes them. Each searches the models that it solves, in place of the batch
             solver.
-        evaluations: The candidates that one search may try.
+        evaluations: The candidates that one search may try. By default 20,000, or 2,000 with ``solvers``.
         seed: For the searches' random numbers.
 
     Returns:
@@ -64,6 +67,8 @@ def dump_load(
     setup = read_setup(NAME, DumpSettings, choices)
     check_covered(setup.case, setup.settings)
     plans = _plans(setup.case, models, solvers)
+    if evaluations is None:
+        evaluations = EVALUATIONS_BY_NAMED_SOLVER if solvers else EVALUATIONS
     runner.plan(evaluations, len(plans))
     parts = [_part(plan, setup, runner, evaluations, seed) for plan in plans]
 
