@@ -91,7 +91,7 @@ class Alternatives(Generic[Task]):
             return text
         text = f"The gain alone, at {self.gain_search.design.gain_pu:.3g}, holds every limit{gain_only_figure}."
         if self.ours:
-            text += f" What the dump load adds: {better_and_worse(self.changes_from(self.gain_only))}."
+            text += f" What the dump load adds: {self._beside(self.gain_only)}."
         return text
 
     def against_the_paper(self) -> list[str]:
@@ -102,7 +102,17 @@ class Alternatives(Generic[Task]):
         name = f"the {first.label}, solved here"
         if first.breaches:
             name += ", where it breaks a limit"
-        return [f"Ours against {name}: {better_and_worse(self.changes_from(first))}."]
+        return [f"Ours against {name}: {self._beside(first)}."]
+
+    def _beside(self, other: Alternative) -> str:
+        """Where ours is better and where worse, with stability if the two differ in that."""
+        assert self.ours
+        text = better_and_worse(self.changes_from(other))
+        ours = self.ours.appraisal.stability
+        theirs = other.appraisal.stability
+        if {ours.stable, theirs.stable} == {True, False}:
+            text += f"; {ours.verdict} where that is {theirs.verdict}"
+        return text
 
     def rows_without_dump_load(self, figures: Mapping[str, Sequence[float]], width: int) -> list[Sequence[Any]]:
         """The table's rows "gain only" and "our gain". ``figures`` are by label, and each has ``width`` numbers."""

@@ -115,4 +115,5 @@ def test_under_uncertainty_each_design_is_stable_and_tried_in_every_scenario():
     assert alone["gain_pu"] == result.designs["gain-only.toml"].dg[0].mp_pu
     assert alone["scenarios_breaking_a_limit"] == table(results, "robustness-gain-only")[0]["Scenarios"]
     assert f"at {alone['objectives'][0]:,.2f} USD" in results["headline"]
+    assert results["headline"].endswith("stable where that is unstable.")
     assert "worse in TMC" in results["headline"]
