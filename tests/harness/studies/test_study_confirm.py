@@ -55,7 +55,10 @@ def test_a_failed_load_flow_is_infeasible():
     "run",
     [
         lambda: dump_load(Choices(case=OWN), Runner(), models=["local"], evaluations=200),
-        lambda: stochastic_dump_load(Choices(case=OWN, settings=SMALL), Runner(), evaluations=200),
+        pytest.param(
+            lambda: stochastic_dump_load(Choices(case=OWN, settings=SMALL), Runner(), evaluations=200),
+            marks=pytest.mark.slow,
+        ),
         lambda: dg_siting(Choices(case=OWN, settings={"load_levels": [1]}), Runner(), budget=Budget(200, 20, 1)),
     ],
     ids=["dump-load", "stochastic", "siting"],
