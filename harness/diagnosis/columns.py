@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 import numpy as np
 
 from ...cases.model import DYNAMICS_COLUMNS, TABLES, Case, Device, Dg, Id
-from ...cases.topology import closed_branches, groups
 
 ELEMENT_TABLES = tuple(table for table in TABLES if table != "bus")
 DEVICE_TABLES = tuple(table for table, row in TABLES.items() if issubclass(row, Device))
@@ -195,14 +194,6 @@ def left_out(row: Any) -> Dg | None:
     if isinstance(row, Dg):
         return Dg(id=row.id, bus=row.bus, mp_pu=math.inf, nq_pu=math.inf, x_ohm=OPEN_CIRCUIT_OHM)
     return None
-
-
-def is_torn(case: Case, changed: Case) -> bool:
-    """Whether a mistake cuts a bus off. That has no solution, and yet mends the bus's equations at any voltage."""
-    if changed.line is case.line and changed.trafo is case.trafo:
-        return False
-    islands = groups(changed.vn_kv, closed_branches(changed))
-    return max(islands.values()) > 0
 
 
 def changed_rows(case: Case, changed: Case) -> Iterator[tuple[str, Any, Any]]:

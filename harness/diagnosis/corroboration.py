@@ -16,8 +16,10 @@ from .evidence import Evidence
 from .finding import Fit
 from .mistake import Kind
 from .read_residuals import MANY_PLACES, Step
+from .trial import EXACT_DIGITS
 
 BRANCH_TABLES = ("line", "trafo")
+LIKE_A_VOLTAGE = 0.1  # how far from 1 a factor may be, and still be a voltage in pu, or its square
 OTHER_CODE = {"dg": ("law", "x_ohm", "sense_bus", "connection")}  # columns that send a row through code of its own
 
 
@@ -34,7 +36,10 @@ def stands_alone(evidence: Evidence, step: Step) -> bool:
     if fit.mistake.kind == Kind.ONE_ROW:
         # A branch's current has a size and an angle, and one number must give both.
         return len(fit.fitted) == 1 and fit.numbers[0].table in BRANCH_TABLES
-    return _sites(evidence, step) > 1
+    sites = _sites(evidence, step)
+    if fit.mistake.is_factor and abs(fit.fitted[0] - 1) < LIKE_A_VOLTAGE and step.trial.sharpness < EXACT_DIGITS:
+        return sites >= MANY_PLACES  # a few rows may have nearly one voltage, and a power of that may be the factor
+    return sites > 1
 
 
 def _sites(evidence: Evidence, step: Step) -> int:

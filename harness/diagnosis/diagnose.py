@@ -24,6 +24,7 @@ from .observed import last_digits, tolerances_of
 
 SHARP_RESIDUAL = 1e3  # times its rounding: a smaller one has too few digits to read a mistake out of
 DULL_RESIDUAL = 100  # and a smaller one than this cannot even suggest one
+OFF_THE_SCALE = 5  # times the nominal frequency, or that much below it
 MUCH_CLOSER = 0.1  # of the error, for a second run at a tighter tolerance
 
 SecondRun = Callable[[], OperatingPoint | None]
@@ -101,22 +102,39 @@ def _diagnosis(evidence: Evidence, as_given: OperatingPoint, failing: list[Row],
         return Diagnosis()
 
     diagnosis = _explained(evidence, as_given)
-    if conversion and not diagnosis.is_complete:
+    if conversion and (not diagnosis.is_complete or len(diagnosis.causes) > 1 or _is_off_the_scale(evidence)):
         beside = _explained(conversion.evidence, conversion.evidence.point)
-        if (beside.is_complete and beside.causes) or _is_renumbered(conversion, as_given):
+        is_simpler = not diagnosis.is_complete or len(beside.causes) <= len(diagnosis.causes)
+        if (beside.is_complete and beside.causes and is_simpler) or _is_plain(conversion, evidence, as_given):
             return _with_conventions(conversion, beside)
+        if _is_off_the_scale(evidence):
+            diagnosis = Diagnosis()  # every reactance and gain would seem to have a factor on it
     if not (diagnosis.causes or diagnosis.remarks) and wrong:
         largest = f"The largest error is {wrong[0].quantity} at {wrong[0].element}."
         diagnosis.remarks.append(f"No known mistake or single wrong number explains this. {largest}")
     return diagnosis
 
 
-def _is_renumbered(conversion: Converted, as_given: OperatingPoint) -> bool:
-    """Whether the labels alone show another numbering: with it the result has every bus, and without it not."""
-    evidence = conversion.evidence
-    if any(convention.quantities for convention in conversion.conventions):
-        return False
-    return bool(align(evidence.case, as_given).unmatched) and bool(np.isfinite(evidence.point.vm_pu).all())
+def _is_off_the_scale(evidence: Evidence) -> bool:
+    """Whether the frequency is too far from nominal to be one in Hz."""
+    f_hz = evidence.point.f_hz
+    return f_hz is not None and not 1 / OFF_THE_SCALE < f_hz / evidence.case.f_hz < OFF_THE_SCALE
+
+
+def _is_plain(conversion: Converted, evidence: Evidence, as_given: OperatingPoint) -> bool:
+    """Whether each convention shows by itself, whatever else is wrong: in the labels, or in the frequency's size."""
+    undone = conversion.evidence
+    for convention in conversion.conventions:
+        if convention.quantities == ("f_hz",):
+            is_plain = _is_off_the_scale(evidence) and abs((undone.point.f_hz or 0) / undone.case.f_hz - 1) < 0.1
+        elif not convention.quantities:
+            has_every_bus = np.isfinite(undone.point.vm_pu).all()
+            is_plain = has_every_bus and align(evidence.case, as_given).unmatched
+        else:
+            is_plain = False
+        if not is_plain:
+            return False
+    return True
 
 
 def _with_conventions(conversion: Converted, diagnosis: Diagnosis) -> Diagnosis:

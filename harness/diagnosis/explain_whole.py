@@ -151,6 +151,7 @@ def _explained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint) 
             found.suspects += [number for step in at_slack for number in suspects_of(step.alike)]
             return found
 
+    unsure = lone + at_slack
     diagnosis = Diagnosis(is_complete=True)
     opening = "Your result is exact for" if len(steps) == 1 else "With the rest of this, your result is exact for"
     if evidence.is_blunt:
@@ -160,7 +161,7 @@ def _explained(evidence: Evidence, steps: list[Step], as_given: OperatingPoint) 
         diagnosis.suspects += suspects_of(step.alike)
         if step in at_slack:
             diagnosis.remarks.append(f"{advice} {symptoms.PERHAPS_A_SLACK_BUS}")
-        elif step in lone or (not step.is_pattern and any(are_of_a_kind(evidence, step, other) for other in lone)):
+        elif step in lone or (not step.is_pattern and any(are_of_a_kind(evidence, step, other) for other in unsure)):
             diagnosis.remarks.append(f"{_as_a_possibility(step, advice)} {NOTHING_BEARS_IT_OUT}")
         elif _is_undecided(step):
             causes = dict.fromkeys(fit.mistake.cause for fit in step.alike)

@@ -147,6 +147,14 @@ class Mismatch:
             total += sum(self._v[node] * current.conjugate() for node, current in self._currents_of(row))
         return total / self.case.phases
 
+    def through_siemens(self, branch: Line | Trafo) -> float:
+        """The largest current that leaves one end of a branch, for 1 kV at its first terminal and none elsewhere."""
+        section = section_of(self.case, branch, self.w)
+        v = np.zeros(len(section.terminals), dtype=complex)
+        v[0] = 1
+        is_far = [bus != section.terminals[0][0] for bus, _ in section.terminals]
+        return float(abs(section.current(v)[is_far]).max(initial=0))
+
     def bus_vm_pu(self, bus: Id) -> float:
         """The voltage that a unit would read at a bus: in three phases, that of the positive sequence."""
         return abs(self._positive_sequence(bus)) / self.case.vn_kv[bus]

@@ -20,6 +20,7 @@ ENOUGH_DIGITS = 3.5  # of evidence, for a mistake to be shown: a few hundred are
 SHARP_DIGITS = 3  # a fitted number must mend its equations by this much, lest it only approximate another mistake
 USUAL_FACTOR_DIGITS = 3.5  # the evidence in a fitted factor's being 2, or 2π
 MANY_PLACES = 4  # a mistake that mends so many need not mend any of them sharply
+LOOSEST_SOLVER = 1e-4  # of the load: the most that a solver's own tolerance is taken to leave
 MOST_ROWS = 12  # that are searched at one place
 FEW_PLACES = 8  # with more broken than this, only the worst is searched for a wrong row
 FEW_EQUATIONS = 4  # with more broken than this, numbers that each mend only one are not taken
@@ -192,6 +193,7 @@ def _as_good_as(leader: Trial, trials: Sequence[Trial], mismatch: Mismatch) -> l
     # What the solver's own tolerance leaves in the other equations, it may have left in these.
     elsewhere = is_quiet & ~is_mended_somehow
     floor = np.maximum(abs(leader.after) - noise, 0)[elsewhere].max(initial=0)
+    floor = min(floor, LOOSEST_SOLVER * mismatch.case.total_load_mva)  # more than that is another mistake
 
     def left(trial: Trial) -> float:
         watched = is_quiet & (leader.mended | (abs(trial.after - leader.after) > noise))

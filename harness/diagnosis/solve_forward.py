@@ -184,10 +184,12 @@ class Forward:
                 last_solve += 1  # these are solved whatever their direction, and must not crowd out the rest
             elif is_far or not self._has_the_size(lead):
                 continue
+            solves_before = len(self._left)
             solved = self._fitted(lead, unchanged)
             if solved and solved.is_match and could_be(solved.fit) and solved.fit.shows_its_pattern:
                 found.append((lead, solved))
                 best = min(best, unexplained)
+                last_solve += len(self._left) - solves_before  # only misses count, so all that fit alike are found
         return found
 
     def _has_the_size(self, lead: Lead) -> bool:

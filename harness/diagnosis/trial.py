@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...cases.model import Case
-from .columns import is_torn
+from ...cases.topology import groups
+from .columns import changed_rows
 from .finding import Fit
 from .fitting import least_residuals
 from .mismatch import IMPOSSIBLE, Mismatch
@@ -16,6 +17,8 @@ from .mistake import Mistake
 MENDED = 1e-2  # an equation is mended if this share of its residual is left, at most
 HARMED = 10  # and harmed if its residual grows this many times
 CLEAN = 8  # mended equations for each that is merely changed, as another error in the same place would leave it
+OPEN = 1e-7  # a branch is as good as open if this share of its admittance is left
+EXACT_DIGITS = 5  # a fit that mends an equation by so many is no approximation
 SIGNIFICANT = 1e-3  # a place is searched if its residual is this share of the worst, at least
 PROBES = 3  # of the worst buses, and as many again of the others, and of the units
 
@@ -121,7 +124,7 @@ class Bench:
                 trial = self.trial(mistake, fitted)
                 if trial:
                     trials.append(trial)
-                    if trial.spare_digits:
+                    if trial.best_digits >= EXACT_DIGITS:
                         break
         return trials
 
@@ -133,12 +136,14 @@ class Bench:
             return None
         after = self.mismatch.under(changed)
         mended = self._mended(after)
-        if mended is None or is_torn(self.case, changed):
+        if mended is None or self._is_torn(changed):
             return None
         counts = mended & ~self.mismatch.is_inequality
         if mistake.cause == "limits-ignored":
             counts = mended & self._follows_its_law_past_a_limit(after)
-        digits = np.log10(abs(self.residuals[counts]) / np.maximum(abs(after), self.mismatch.noise)[counts])
+        # A residual beyond the whole load comes of a stiff branch, and anything that weakens that branch shrinks it.
+        before = np.minimum(abs(self.residuals[counts]), self.mismatch.case.total_load_mva)
+        digits = np.maximum(np.log10(before / np.maximum(abs(after), self.mismatch.noise)[counts]), 0)
         spare = np.sort(digits)[: max(len(digits) - len(fitted), 0)]
         return Trial(
             fit=Fit(mistake, fitted, self.case, changed),
@@ -151,6 +156,19 @@ class Bench:
             place_count=len(set(self.mismatch.place[counts].tolist())),
             is_clean=bool(CLEAN * self._merely_changed(after, mended).sum() <= mended.sum()),
         )
+
+    def _is_torn(self, changed: Case) -> bool:
+        """Whether a mistake cuts a bus off. That has no solution, and yet mends the bus's equations at any voltage."""
+        if changed.line is self.case.line and changed.trafo is self.case.trafo:
+            return False
+        opened = set()
+        for table, row, new_row in changed_rows(self.case, changed):
+            if table not in ("line", "trafo") or new_row is None or getattr(row, "is_switch", False):
+                continue
+            if self.mismatch.through_siemens(new_row) < OPEN * self.mismatch.through_siemens(row):
+                opened.add(new_row)
+        closed = [row.ends for row in (*changed.line, *changed.trafo) if not row.open_end and row not in opened]
+        return max(groups(changed.vn_kv, closed).values()) > 0
 
     def _follows_its_law_past_a_limit(self, after: np.ndarray) -> np.ndarray:
         """Which limits are broken by an output that is just what its law asks. Any error could break the others."""

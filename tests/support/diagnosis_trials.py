@@ -434,6 +434,8 @@ def _also_true(case, bugs):
         causes.add("limits-ignored")
     if {"alpha for beta", "the first load's exponents"} & set(bugs) and not all(load.alpha for load in case.load):
         causes.add("constant-power-loads")
+    if "the first load's exponents" in bugs and not (case.load[0].alpha or case.load[0].beta):
+        causes.add("wrong-data")  # the exponents are then as good as ignored
     if "the first load's exponents" in bugs and case.load[0].alpha == case.load[0].beta:
         causes.add("p-exponent-for-q")
     if "no tap" in bugs or "no ratio" in bugs:

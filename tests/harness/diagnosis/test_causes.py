@@ -128,6 +128,7 @@ def test_the_advice_says_what_was_used(bug, words):
         ("six-bus", ("all read the reference bus", "angles in radians")),
         ("six-bus", ("all read the reference bus", "nq doubled")),
         ("six-bus", ("buses from 0", "mp in rad/s")),
+        ("feature-coupling", ("frequency in pu", "nq on a base of 1.37 kV")),
         ("feature-limits", ("no limits", "peak voltage in the gain")),
     ],
 )

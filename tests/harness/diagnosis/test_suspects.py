@@ -85,6 +85,14 @@ def test_three_wrong_numbers_are_each_found():
     assert all(number.is_among(result.suspects, case, is_exact=True) for number in numbers)
 
 
+@pytest.mark.slow
+def test_a_huge_residual_is_not_mended_by_weakening_its_branch():
+    case = built_in("cigre-lv")
+    numbers = [WrongNumber("trafo", 1, "parallel", 3), WrongNumber("trafo", 3, "shift_degree", 85.92457911733337)]
+    result = with_wrong_numbers(case, *numbers)
+    assert all(number.is_among(result.suspects, case, is_exact=True) for number in numbers), result.advice
+
+
 def test_a_lone_row_is_a_suspect_but_no_cause():
     case = load_case(tiny(shunt=[{"bus": 2, "q_mvar": -0.2}]))
     number = WrongNumber("shunt", 1, "q_mvar", -0.13712345)
