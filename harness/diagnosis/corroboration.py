@@ -16,7 +16,7 @@ from .evidence import Evidence
 from .finding import Fit
 from .mistake import Kind
 from .read_residuals import MANY_PLACES, Step
-from .trial import EXACT_DIGITS
+from .trial import EXACT_DIGITS, MENDED
 
 BRANCH_TABLES = ("line", "trafo")
 LIKE_A_VOLTAGE = 0.1  # how far from 1 a factor may be, and still be a voltage in pu, or its square
@@ -37,7 +37,9 @@ def stands_alone(evidence: Evidence, step: Step) -> bool:
         # A branch's current has a size and an angle, and one number must give both.
         return len(fit.fitted) == 1 and fit.numbers[0].table in BRANCH_TABLES
     sites = _sites(evidence, step)
-    if fit.mistake.is_factor and abs(fit.fitted[0] - 1) < LIKE_A_VOLTAGE and step.trial.sharpness < EXACT_DIGITS:
+    is_all_of_it = fit.before is evidence.case and (abs(step.trial.after) <= MENDED * step.trial.size).all()
+    is_exact = is_all_of_it and step.trial.sharpness >= EXACT_DIGITS
+    if fit.mistake.is_factor and abs(fit.fitted[0] - 1) < LIKE_A_VOLTAGE and not is_exact:
         return sites >= MANY_PLACES  # a few rows may have nearly one voltage, and a power of that may be the factor
     return sites > 1
 

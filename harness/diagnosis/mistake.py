@@ -107,14 +107,14 @@ def usual_factor(k: float) -> Factor | None:
     return None
 
 
-def is_round(value: float, given: float) -> bool:
-    """Whether a number that stands in place of ``given`` has three digits at most, as if someone had typed it."""
+def is_round(value: float, given: float, digits: int = 3) -> bool:
+    """Whether a number that stands in place of ``given`` has so many digits at most, as if someone had typed it."""
     if not math.isfinite(value):
         return True
     change = abs(value - given) if math.isfinite(given) else abs(value)
     if abs(value) <= NEAR_A_ROUND_NUMBER * change:
         return True
-    return abs(value - float(f"{value:.3g}")) <= NEAR_A_ROUND_NUMBER * min(change, abs(value))
+    return abs(value - float(f"{value:.{digits}g}")) <= NEAR_A_ROUND_NUMBER * min(change, abs(value))
 
 
 def worded(mistake: Mistake, fitted: tuple[float, ...]) -> str:

@@ -430,6 +430,8 @@ def _also_true(case, bugs):
     # These give some rows other data, and leave the equations as they should be.
     if {"r grows with each line's number", "the ratio is on the wrong side"} & set(bugs):
         causes.add("wrong-data")
+    if "loads one bus on" in bugs and len(case.load) == 1:
+        causes.add("wrong-data")
     if "limits on the apparent power" in bugs:  # the limits on P and on Q themselves are then ignored
         causes.add("limits-ignored")
     if {"alpha for beta", "the first load's exponents"} & set(bugs) and not all(load.alpha for load in case.load):

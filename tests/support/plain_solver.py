@@ -235,8 +235,6 @@ class _Solver:
         unit = self.case.dg[k]
         if "the laws read the mean voltage" in self.bugs:
             return abs(v).mean()
-        if "the units read phase a" in self.bugs and self.case.phases == 3:
-            return abs(v[self.index[unit.bus, "a"]])
         buses = {
             "all read the reference bus": self.case.reference_bus,
             "unit k reads bus k": self.buses[k % len(self.buses)],
@@ -315,7 +313,10 @@ class _Solver:
                 leaving[node] -= current
                 equations.append(e[k] * TURN[phase] - z * current - v[node])
             positive_sequence = np.mean(i[k] / [TURN[phase] for phase in self.phases])
-            asked = self.law(k, self.voltage_read(k, v, e[k], positive_sequence, w), w)
+            vm = self.voltage_read(k, v, e[k], positive_sequence, w)
+            if "the units read phase a" in self.bugs and self.case.phases == 3:
+                vm += abs(v[self.index[unit.bus, "a"]]) - self.bus_vm(v, unit.bus)
+            asked = self.law(k, vm, w)
             held_back += (asked - self.limited(unit, asked)).real / self.case.base_mva
             equations.append((outputs[k] - self.limited(unit, asked)) / self.case.base_mva)
 
