@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -35,6 +35,7 @@ class Grid:
     rows: list[GridRow]
     usual_mark: str = "."  # the decimal mark, unless the numbers show one; "" if the delimiter implies none
     is_spaced: bool = False  # spaces part the cells, so a blank one leaves no trace
+    last_title: GridRow | None = None  # in a file with no header, the text just above the rows
 
 
 def read_grids(path: Path, is_known: IsKnown, notes: list[str], in_any_locale: str = ";\t") -> dict[str, Grid]:
@@ -186,7 +187,8 @@ def _without_titles(grid: Grid, notes: list[str]) -> Grid:
         if _is_data(row, grid.rows[-1]):
             if position:
                 notes.append(f"{grid.place}: the text above row {row.number} is passed over, as a title or a header.")
-            return Grid(grid.place, grid.rows[position:], grid.usual_mark, grid.is_spaced)
+                return replace(grid, rows=grid.rows[position:], last_title=grid.rows[position - 1])
+            break
     return grid
 
 

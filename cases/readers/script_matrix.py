@@ -17,6 +17,8 @@ _LITERAL = re.compile(
 )
 _SUBSCRIPTS = re.compile(r"\([^()]*\)|\{[^{}]*\}")
 _EQUALS_SIGN = re.compile(r"(?<![=~!<>])=(?!=)")  # not that of a comparison
+_LOOP_HEAD = re.compile(r"^(par)?for\s+\w+\s*=")  # a statement may follow it with no comma between
+_STEP = re.compile(r"(\+\+|--)\s*$")  # Octave's a++
 MAX_SUBSCRIPT_DEPTH = 20
 
 
@@ -48,9 +50,7 @@ def read_script_matrix(path: Path, variable: str | None, at_line: int | None, no
         raise InputError(_no_such_matrix(path, variable, at_line, names))
 
     chosen = next(found for found in literals if found.name == variable)
-    changes = [
-        found.line for found in assignments if found.name == variable and not (found is chosen and found.is_plain)
-    ]
+    changes = [found.line for found in assignments if _changes(found, chosen)]
     if changes and at_line is None:
         raise InputError(
             f"{path}: {variable} is written out at line {chosen.line}, and set or changed at line {listing(changes)}. "
@@ -67,6 +67,13 @@ def read_script_matrix(path: Path, variable: str | None, at_line: int | None, no
     except (ValueError, IndexError, TypeError, RecursionError) as error:
         hint = "write plain numbers, or save the matrix to a .mat file"
         raise InputError(f"{path}, line {chosen.line}: cannot read {variable}: {error}; {hint}") from error
+
+
+def _changes(found: _Assignment, chosen: _Assignment) -> bool:
+    """Whether an assignment sets the chosen matrix otherwise, or afterwards sets the struct that holds it."""
+    if found.name == chosen.name:
+        return not (found is chosen and found.is_plain)
+    return chosen.name.startswith(f"{found.name}.") and found.line >= chosen.line
 
 
 def _no_such_matrix(path: Path, variable: str | None, at_line: int | None, names: list[str]) -> str:
@@ -93,7 +100,8 @@ def _names_set(statement: str) -> list[str]:
     """The variables that a statement sets, or sets a part of: a in "a(a == 0) = 1", and a and b in "[a, b] = f"."""
     for _ in range(MAX_SUBSCRIPT_DEPTH):
         statement = _SUBSCRIPTS.sub(" ", statement)
-    equals_sign = _EQUALS_SIGN.search(statement)
+    statement = _LOOP_HEAD.sub("", statement)
+    equals_sign = _EQUALS_SIGN.search(statement) or _STEP.search(statement)
     if not equals_sign:
         return []
     return _NAME.findall(statement[: equals_sign.start()])

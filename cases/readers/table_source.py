@@ -14,6 +14,7 @@ from . import files
 from .assembly import Draft
 from .grid import Grid, check_width, matrix_grid, read_bare_grids, read_grids
 from .header_row import NO_HEADER, GridRow, column_key
+from .numerals import Exact
 from .rows import Row
 from .table import Table, is_free_text, make_table, table_under
 from .units import spellings
@@ -121,6 +122,8 @@ def _with_named_columns(table: str, source: TableFile, columns: list[str], path:
         grids = read_bare_grids(path, len(columns), notes)
         filled = [title for title, grid in grids.items() if grid.rows or len(grids) == 1]
         grid = grids[_only_sheet(_named_sheets(table, source, grids, path) or filled, table, grids, path)]
+        _check_is_not_numbered(grid, len(columns))
+        _check_header_agrees(grid, columns, table)
     check_width(grid, len(columns), f"the {table} table")
     kept = [position for position, name in enumerate(columns) if name.strip() != SKIP]
     header = GridRow(0, [columns[position] for position in kept])
@@ -132,6 +135,35 @@ def _with_named_columns(table: str, source: TableFile, columns: list[str], path:
         cells = row.cells + [""] * len(columns)
         rows.append(GridRow(row.number, [cells[position] for position in kept]))
     return table_under(grid, header, rows, above=[])
+
+
+def _check_is_not_numbered(grid: Grid, width: int) -> None:
+    """Refuse the header 0,1,2 that pandas gives a matrix in a text file. It would be taken for a row."""
+    if width < 3 or not grid.rows or isinstance(grid.rows[0].cells[0], Exact):
+        return
+    if grid.rows[0].cells == list(map(str, range(width))):
+        fault = "this may be the header that pandas gives a matrix; delete it, or if it is data, write its 0 as 0.0"
+        raise InputError(f"{grid.place}, row {grid.rows[0].number}: {fault}")
+
+
+def _check_header_agrees(grid: Grid, columns: list[str], table: str) -> None:
+    """Refuse a header that contradicts the names which replace it: X where they have r_pu, or r_ohm for r_pu."""
+    header = grid.last_title
+    if header is None or len(header.cells) != len(columns):
+        return
+    known = spellings(table)
+    first_words = [_first_word(name) for name in columns]
+    for written, given in zip(header.cells, columns, strict=True):
+        if column_key(given) in ("", "id", column_key(written)):
+            continue
+        is_another_column = _first_word(written) in first_words and _first_word(written) != _first_word(given)
+        if column_key(written) and (is_another_column or column_key(written) in known.keys() - {"id"}):
+            fault = f"its header has '{written}' where the {table} table names '{given}'; mend one of them"
+            raise InputError(f"{grid.place}, row {header.number}: {fault}")
+
+
+def _first_word(name: str) -> str:
+    return column_key(name).partition("_")[0]
 
 
 def _matrix(source: TableFile, path: Path, width: int, notes: list[str]) -> Grid:

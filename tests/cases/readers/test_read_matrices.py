@@ -130,6 +130,9 @@ def test_a_text_file_with_no_header(text, tmp_path):
     ("text", "message"),
     [
         ("1 1 2 1 2 9\n2 2 3 1 2 9\n", 'it has 6 columns, but the line table names 5; name each one, with "-"'),
+        ("No From To X R\n1 1 2 2 1\n", "row 1: its header has 'X' where the line table names 'r_ohm'"),
+        ("no,from_bus,to_bus,r_pu,x_pu\n1,1,2,1,2\n", "its header has 'r_pu' where the line table names 'r_ohm'"),
+        ("0,1,2,3,4\n1,1,2,1,2\n", "row 1: this may be the header that pandas gives a matrix"),
         ("1 2 1 2\n2 3 1 2\n", "it has 4 columns, but the line table names 5"),
         ("1 1 2 1 2\n2 3 1 2\n", "row 2: a cell is blank"),
         ("1 1 2 1 2\n2 2 3 one 2\n", "row 2, column r_ohm: 'one' is not a number"),
@@ -200,6 +203,8 @@ def test_a_literal_matrix_in_a_script_that_is_not_run(tmp_path, monkeypatch):
         "if big, linedata = [1 1 2 9 9]; end",
         "[n, linedata] = renumber(linedata);",
         "linedata *= 2;",
+        "linedata(1, 4)++;",
+        "for k = 1:2 linedata(k, 4) = linedata(k, 4) / Zbase; end",
     ],
 )
 def test_a_matrix_that_the_script_changes_is_taken_only_on_request(later, tmp_path):
@@ -207,6 +212,14 @@ def test_a_matrix_that_the_script_changes_is_taken_only_on_request(later, tmp_pa
     assert "set or changed at line 13. Nothing is run: add at_line = 4" in refusal(tiny(line=source))
     assert lines_of(source | {"at_line": 4}) == LINES
     assert "without line 13" in load_case(tiny(line=source | {"at_line": 4})).notes[0]
+
+
+def test_a_matrix_changes_with_the_struct_that_holds_it(tmp_path):
+    script = "net = struct();\nnet.lines = [1 1 2 1.25 2; 2 2 3 0.5 1.125];\nnet.name = 'feeder';\n"
+    source = {"file": write(tmp_path / "main.m", script), "columns": COLUMNS, "variable": "net.lines"}
+    assert lines_of(source) == LINES
+    write(source["file"], script + "net = to_per_unit(net);")
+    assert "set or changed at line 4" in refusal(tiny(line=source))
 
 
 @pytest.mark.parametrize(
