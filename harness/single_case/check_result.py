@@ -26,7 +26,7 @@ from .cells import place_in_case
 from .other_buses import is_at_a_unit, with_other_buses
 from .precision import COARSEST, flat_quantities
 from .settling import Trace, settle
-from .unearthed import refuse_without_angles, with_one_phase, without_angles
+from .unearthed import refuse_if_given_both_ways, refuse_without_angles, with_one_phase, without_angles
 from .what_was_checked import what_was_checked
 
 COARSEST_HINTED_PU = 0.011  # --rounded is not suggested for voltages of one decimal, which almost anything matches
@@ -71,8 +71,9 @@ def check(
 
     Args:
         case: The microgrid, as anything that ``load_case`` takes.
-        result: An operating point; a dict in its JSON form, or of vectors such as ``{"v_pu": V, "f_hz": f}``; or the
-            path of a JSON, MAT, npz, CSV, xlsx, Markdown, LaTeX or PSCAD file. A trace is judged by its settled mean.
+        result: An operating point; a dict in its JSON form, or of vectors such as ``{"v_pu": V, "f_hz": f}``; a
+            pandas table; or the path of a JSON, MAT, npz, CSV, xlsx, Markdown, LaTeX or PSCAD file. A trace is judged
+            by its settled mean.
         tolerances: The largest errors that pass.
         rounded: Whether tolerances widen to the printed digits. By default they do in a table, within caps, and not in
             other forms. True lifts those caps, and False turns the widening off.
@@ -140,6 +141,7 @@ class _Check:
         self.published = published
         self.notes = list(contents.notes)
         self.limits = options.tolerances.limits(case)
+        refuse_if_given_both_ways(case, contents.numbers)
         self.cells = place_in_case(case, contents.numbers, contents.headed)
         ending = contents.ending
         self.point = replace(
@@ -196,6 +198,8 @@ class _Check:
         """Whether it gives those, no other bus, and no empty cell."""
         missing = align(self.case, self.point).missing
         has_other_blanks = any(element not in missing for _, element in self.cells.blanks)
+        if self.contents.blank_buses - {str(unit.bus) for unit in self.case.dg}:
+            return False
         only_unit_buses = len(self.point.terminals) == is_at_a_unit(self.case).sum()
         return bool(missing) and only_unit_buses and not has_other_blanks and self._has_terminals()
 

@@ -78,6 +78,21 @@ def refuse_without_angles(buses: list[str]) -> None:
         )
 
 
+def refuse_if_given_both_ways(case: Case, numbers: Sequence[Number]) -> None:
+    """Raise InputError if a bus has line-to-line voltages, and phase voltages that give those once more."""
+    from_line_to_line = {str(numbers[position].location.bus) for position in line_to_line_cells(case, numbers).values()}
+    twice = []
+    for number in numbers:
+        bus = str(number.location.bus)
+        if number.quantity == "va_degree" and number.location.phase in PHASE_TURN and bus in from_line_to_line:
+            twice.append(bus)
+    if twice:
+        raise InputError(
+            f"result: the voltages of bus {listing(dict.fromkeys(twice))} are given both from line to line and by "
+            "phase; leave one of them out, or pass over it with --ignore"
+        )
+
+
 def _phase_voltages(pairs: list[PhasePair], between: BetweenPhases) -> dict[str, complex]:
     """Any zero sequence would do. This one keeps every phase near 1 pu."""
     phases = sorted({phase for pair in pairs for phase in pair.phases})

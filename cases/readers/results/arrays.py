@@ -70,6 +70,16 @@ def are_whole(array: np.ndarray | None) -> bool:
     return array is None or (not np.iscomplexobj(array) and bool((np.nan_to_num(array) % 1 == 0).all()))
 
 
+def vectors_of(matrix: np.ndarray, name: str) -> dict[str, np.ndarray]:
+    """The columns and the rows of a matrix, by their names in MATLAB."""
+    vectors = {}
+    for number, column in enumerate(matrix.T, 1):
+        vectors[f"{name}(:,{number})"] = column
+    for number, row in enumerate(matrix, 1):
+        vectors[f"{name}({number},:)"] = row
+    return vectors
+
+
 def part_of(array: np.ndarray, subscripts: list[str], place: str) -> np.ndarray:
     """MATLAB's subscripts, which count from 1."""
     array = np.atleast_2d(array)

@@ -25,7 +25,8 @@ _BUS_PREFIX = re.compile(r"^(bus|node|b|n)?[ _#-]*", re.I)
 _UNIT_PREFIX = re.compile(r"^(dg|gen|g|unit|inverter)?[ _#-]*", re.I)
 _KIND_NAMES = {"line": "line-to-line RMS", "phase": "phase RMS", "peak": "phase peak"}
 _HAS_CONVERGED = ("converged", "true", "yes", "ok", "success", "1", "1.0")
-_HAS_NOT_CONVERGED = ("no-convergence", "not-converged", "diverged", "failed", "false", "no", "0", "0.0")
+WORDS_OF_FAILURE = ("no-convergence", "not-converged", "diverged", "failed")
+_HAS_NOT_CONVERGED = (*WORDS_OF_FAILURE, "false", "no", "0", "0.0")
 
 
 class Collector:
@@ -44,6 +45,7 @@ class Collector:
         # The positions of the voltages whose header says volts, but not which voltage.
         self._numbers_in_volts: list[int] = []
         self._channels_in_volts: list[int] = []
+        self._volts_are_rms = False  # such a header says RMS, so they are not peak volts whatever their size
 
     def note(self, sentence: str) -> None:
         if sentence not in self.contents.notes:
@@ -81,6 +83,7 @@ class Collector:
             return
         if _is_of_unknown_kind(header, location):
             self._numbers_in_volts.append(len(self.contents.numbers))
+            self._volts_are_rms |= header.is_rms
         self.contents.numbers.append(Number(header.quantity, location, magnitude, source))
         if phasor.angle is not None:
             _check_may_be_complex(header)
@@ -101,6 +104,7 @@ class Collector:
             return
         if _is_of_unknown_kind(header, location):
             self._channels_in_volts.append(len(self.contents.channels))
+            self._volts_are_rms |= header.is_rms
         if np.iscomplexobj(values):
             _check_may_be_complex(header)
         sample = Number(header.quantity, location, _finest([phasor.magnitude for phasor in last]).times(size), source)
@@ -110,6 +114,11 @@ class Collector:
             angles = [phasor.angle for phasor in last if phasor.angle] or [sample.printed.times(0)]
             angle_sample = Number("va_degree", location, _finest(angles), source)
             self.contents.channels.append(Channel(angle_sample, time_s, np.angle(values, deg=True).astype(float)))
+
+    def add_blank(self, header: Header, location: Location) -> None:
+        """Record an empty cell. A bus that is listed with no voltage is not one that the result leaves out."""
+        if header.quantity in BY_BUS and str(location.bus) in self.vn_kv:
+            self.contents.blank_buses.add(str(location.bus))
 
     def add_status(self, word: object, name: str) -> bool:
         """Take the result's own word on whether it converged. Returns whether the word is understood."""
@@ -162,7 +171,8 @@ class Collector:
         sizes = [size for size in sizes if 0 < size < math.inf]
         if not sizes:
             return
-        kind = min(_KIND_NAMES, key=lambda kind: abs(math.log(median(sizes)) - math.log(NOMINAL[kind])))
+        kinds = ("line", "phase") if self._volts_are_rms else tuple(_KIND_NAMES)
+        kind = min(kinds, key=lambda kind: abs(math.log(median(sizes)) - math.log(NOMINAL[kind])))
         for position in self._numbers_in_volts:
             numbers[position] = _scaled(numbers[position], 1 / NOMINAL[kind])
         for position in self._channels_in_volts:

@@ -83,6 +83,7 @@ class Contents:
     numbers: list[Number] = field(default_factory=list)
     channels: list[Channel] = field(default_factory=list)
     headed: set[str] = field(default_factory=set)  # each quantity that has a column, be it an empty one
+    blank_buses: set[str] = field(default_factory=set)  # each that has a cell for its voltage, and nothing in it
     unread: list[Unread] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     is_printed: bool = False  # it is a table, whose numbers may be rounded

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from ...model import Case
@@ -67,6 +67,7 @@ class Header:
     names_a_unit: bool = False
     phase: str = ""  # where each phase has a column of its own
     part: str = ""  # "real" or "imaginary", for a voltage in two columns
+    is_rms: bool = field(default=False, compare=False)  # it says so
 
     @property
     def is_in_volts(self) -> bool:
@@ -121,6 +122,8 @@ def read_header(key: str, b_is_a_phase: bool = False) -> Header | None:
         quantities = {"va_degree"}
     if len(quantities) != 1 or "total" in words:
         return None
+    if quantities <= {"p_mw", "q_mvar"} and _kind_of_voltage(words):  # of a line or of one phase, and not a unit's
+        return None
     return Header(
         quantity=quantities.pop(),
         unit=unit,
@@ -129,6 +132,7 @@ def read_header(key: str, b_is_a_phase: bool = False) -> Header | None:
         names_a_unit=any(word in _UNIT_WORDS for word in words),
         phase="".join(phases),
         part="".join(parts),
+        is_rms="rms" in words or "vrms" in words,
     )
 
 

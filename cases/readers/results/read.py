@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Union
 
 from ...errors import InputError, listing
 from ...model import Case
@@ -21,12 +21,16 @@ from .layouts import Section, is_known_by, sections
 from .markup import read_markup
 from .naming import Naming
 from .pscad import information_file, read_pscad
+from .python_values import is_pandas, plain_value, with_index_as_column
 from .statements import read_prose
 from .table import read_section
 from .unread import refuse_doubtful, unread_cells
 from .variables import VariableReader
 
-ResultLike = OperatingPoint | Mapping[str, Any] | str | os.PathLike[str]
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+ResultLike = Union[OperatingPoint, Mapping[str, Any], "DataFrame", str, os.PathLike[str]]
 
 # Between tabs, 1.002 is a voltage. If it were a thousand the check would fail, so a misread cannot go unseen.
 _IN_ANY_LOCALE = ";"
@@ -38,7 +42,7 @@ def read_result(result: ResultLike, case: Case, naming: Naming) -> Contents:
     """Read a result, and place its numbers in a case.
 
     Args:
-        result: An operating point, its JSON form, or the path of a file.
+        result: An operating point, its JSON form, a pandas table, or the path of a file.
         case: The microgrid, which gives the bases of its units and the order of its bare vectors.
         naming: The user's word on what its names mean.
 
@@ -54,10 +58,15 @@ def read_result(result: ResultLike, case: Case, naming: Naming) -> Contents:
     if isinstance(result, OperatingPoint):
         _read_json(_json_form(result), place, collector)
     elif isinstance(result, Mapping):
-        _read_json(result, place, collector)
-    else:
+        _read_json(plain_value(result), place, collector)
+    elif isinstance(result, str | os.PathLike):
         place = os.fspath(result)
         _read_file(Path(result), collector)
+    elif is_pandas(result, "DataFrame"):
+        _read_json(plain_value(with_index_as_column(result).to_dict("list")), place, collector)
+    else:
+        forms = 'an operating point, a path, a pandas table, or a dict such as {"vm_pu": V}'
+        raise InputError(f"{place}: it must be {forms}, not {type(result).__name__}")
     if naming.columns and not collector.contents.is_printed:
         raise InputError(f'{place}: --columns is for a table with no header; here use --map, as in vm_pu="NAME(:,2)"')
     if not collector.contents.ending.converged:

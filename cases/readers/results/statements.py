@@ -15,9 +15,16 @@ from .unread import quantities_named, unread_cells
 
 _STATEMENT = re.compile(
     r"(?P<name>[^\W\d][\w ]{0,30}?(?: ?[(\[][\w./ ]{1,10}[)\]])?) ?(?:[=:≈]| is | of ) ?\[?"
-    r"(?P<number>[+−-]?\d[\d.,]{0,30}(?<![.,])(?:[eE][+-]?\d{1,3})?|nan\b)"
+    r"(?P<number>[+−-]?\d[\d.,]{0,30}(?<![.,])(?:[eE][+-]?\d{1,3})?|[+−-]?(?:nan|inf)\b)"
     r" ?(?P<unit>(?:hz|rad/s|p\.?u\.?|[km]?w|[km]?var)(?!\w))?",
     re.I,
+)
+# Only a whole line counts: a sentence may be about another method.
+_STATUS = re.compile(r"^[#% ]*(?P<name>status|converged|success) ?[ :=] ?(?P<word>[\w -]{1,20})\.? *$", re.I | re.M)
+_FAILURE = re.compile(
+    r"^[#% ]*((warning|error): )?(the )?((load|power) ?flow |solver |solution )?"
+    r"((did not|failed to) converge|not converged|diverged)( (in|after) \d+ iterations)?[.!]? *$",
+    re.I | re.M,
 )
 _IN_THE_TEXT = "in the text"
 _FREQUENCY = re.compile(r"(?<![\d.,])\d{1,3}([.,]\d{1,20})? ?(hz|rad/s)\b", re.I)  # as in "it settles at 49.7 Hz"
@@ -54,6 +61,7 @@ def read_statements(text: str, source: str, collector: Collector, is_a_result: b
     In a title or a caption, such a number may as well be the nominal one. So unless ``is_a_result``, it is read only
     if the user maps it, and is otherwise listed as unread.
     """
+    _read_status(text, collector)
     for found in _STATEMENT.finditer(text):
         name = _last_words(found["name"], collector)
         if found["unit"]:
@@ -66,6 +74,17 @@ def read_statements(text: str, source: str, collector: Collector, is_a_result: b
         nominals = (collector.case.f_hz, math.tau * collector.case.f_hz)
         if not any(abs(unread.last - nominal) < 0.5 and unread.last % 1 == 0 for nominal in nominals):
             collector.contents.unread.append(replace(unread, is_passed_over=collector.naming.is_passed_over(found[0])))
+
+
+def _read_status(text: str, collector: Collector) -> None:
+    """Believe a line such as "converged = false" or "Did not converge"."""
+    for found in _STATUS.finditer(text):
+        if collector.naming.role(found["name"]) is Label.STATUS:
+            is_a_code = found["name"].lower() == "status" and found["word"].isdecimal()  # 0 may mean all is well
+            if not is_a_code:
+                collector.add_status(found["word"], found["name"])
+    for found in _FAILURE.finditer(text):
+        collector.add_status("no-convergence", found[0].strip())
 
 
 def read_footer(text: str, source: str, collector: Collector) -> None:

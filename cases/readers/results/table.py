@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from ...errors import plain_word
 from ...point import BY_BUS
 from ..header_row import GridRow, column_key, count_numbers
 from ..table import Table, TableRow, table_under
-from .collector import Collector
+from .collector import WORDS_OF_FAILURE, Collector
 from .columns import Block, Column, find_blocks, find_columns
-from .contents import Location, Printed
+from .contents import Location, Printed, Unread
 from .headers import Header, words_in
 from .layouts import ROW_LABELS, Section
 from .naming import Label
@@ -103,9 +104,17 @@ def _tidied(table: Table, columns: list[Column]) -> Table:
 
 def _read_status(block: Block, collector: Collector) -> None:
     column = block.labels.get(Label.STATUS)
-    is_of_each_row = any(label in block.labels for label in ROW_LABELS) and column and column.name.lower() == "status"
-    if column and not is_of_each_row:  # beside a bus or a unit, a status says whether it is in service
-        for cell in block.cells(column)[-1:]:
+    if column is None:
+        return
+    has_elements = any(label in block.labels for label in ROW_LABELS)
+    has_steps = any(label in block.labels for label in (Label.ITERATION, Label.TIME, Label.MILLISECONDS))
+    cells = block.cells(column)
+    if has_steps or not has_elements:
+        cells = cells[-1:]
+    # Beside a bus or a unit, a status of yes or no says whether it is in service.
+    is_about_service = has_elements and column.name.lower() == "status"
+    for cell in cells:
+        if not is_about_service or plain_word(cell, "-") in WORDS_OF_FAILURE:
             collector.add_status(cell, column.name)
 
 
@@ -190,6 +199,8 @@ def _cells_of(block: Block, row: TableRow, collector: Collector, default: Locati
         for header, column in block.headers.items():
             if column.key in row.cells:
                 yield _Cell(header, collector.location(header, location), row.cells[column.key], column)
+            else:
+                collector.add_blank(header, collector.location(header, location))
 
 
 def _read_lone_cell(cell: str, source: str, collector: Collector) -> None:
@@ -243,6 +254,9 @@ def _read_wide_trace(block: Block, collector: Collector) -> None:
         for time_s, row in zip(times, table.rows, strict=True):
             if column.key in row.cells:
                 samples.append(time_s, row.number, row.cells[column.key])
+        if not samples.cells:
+            collector.add_blank(header, collector.location(header, Location()))
+            collector.contents.unread.append(Unread("empty column", column.name))
         samples.mark_early_end(max(times, default=0))
         add_samples(header, collector.location(header, Location()), samples, block, collector)
 

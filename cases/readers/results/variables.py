@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import listing
 from ...point import BY_BUS, BY_SYSTEM, BY_UNIT
 from ..mat_file import UNREAD
-from .arrays import are_whole, as_array, as_labels, part_of, texts_in
+from .arrays import are_whole, as_array, as_labels, part_of, texts_in, vectors_of
 from .collector import DIGITS_SAMPLED, Collector
 from .contents import Location, Unread
 from .headers import UNITS_OF, Header
@@ -233,7 +234,7 @@ class VariableReader:
         labelled = self._labelled(variable, header, count) or self._keyed(variable, header)
         if labelled:
             return labelled
-        self._check_no_unread_order(count)
+        self._check_no_unread_order(variable, count)
 
         terminals = [Location(bus, phase=phase) for bus, phase in case.terminals]
         buses = [Location(bus) for bus in case.vn_kv]
@@ -268,15 +269,22 @@ class VariableReader:
                 locations.append(self._location(key, None, None))
         return locations
 
-    def _check_no_unread_order(self, count: int) -> None:
-        """A vector is not taken in the case's order while another variable lists the buses in another."""
+    def _check_no_unread_order(self, variable: _Variable, count: int) -> None:
+        """A vector is not taken in the case's order while a variable, or its own matrix, lists the buses in another."""
         buses = list(self.collector.vn_kv)
-        for other in self._unnamed:
+        if count != len(buses):
+            return
+        for other in self._unnamed + self._labels:
             array = as_array(other.value)
-            if array is not None and array.size == count == len(buses):
-                labels = as_labels(array)
-                if labels != buses and set(labels) == set(buses):
-                    name = other.name
+            may_list_buses = other.role is None or (other.role is Label.BUS and not other.struct)
+            if array is None or not may_list_buses:
+                continue
+            vectors = {other.name: array}
+            if variable.name.startswith(f"{other.name}(") and array.ndim == 2:
+                vectors = vectors_of(array, other.name)
+            for name, vector in vectors.items():
+                labels = as_labels(vector) if vector.size == count else []
+                if labels != buses and set(labels) == set(buses) and not self.collector.naming.is_passed_over(name):
                     raise ValueError(
                         f'if \'{name}\' gives its order, add --map bus="{name}"; if not, --ignore "{name}"'
                     )
@@ -307,8 +315,16 @@ class VariableReader:
         locations = list(map(self._location, buses, units, phases))
         has_own_numbering = not all(str(location.unit) in self.collector.unit_bus for location in locations)
         if header.quantity in BY_UNIT and has_own_numbering and all(location.bus is None for location in locations):
+            self._check_own_numbering([str(location.unit) for location in locations])
+            self.collector.note("The ids of its units are not the case's, so they are taken in the case's order.")
             return [Location()] * count
         return locations
+
+    def _check_own_numbering(self, ids: list[str]) -> None:
+        """Numbers that do not rise say that the units are in some other order, unless they are the units' buses."""
+        unit_bus = self.collector.unit_bus
+        if all(map(str.isdecimal, ids)) and ids not in (sorted(ids, key=int), list(unit_bus.values())):
+            raise ValueError(f"its units are {listing(ids)}, and the case's are {listing(unit_bus)}; give their buses")
 
     def _location(self, bus: Any, unit: Any, phase: Any) -> Location:
         if bus is not None:

@@ -106,3 +106,12 @@ def test_a_whole_line_to_line_result_is_certified_and_diagnosed(tmp_path):
 def test_an_earthed_bus_needs_its_phase_voltages(tmp_path):
     with pytest.raises(InputError, match="bus 1 has an earth, so give its voltages from each phase"):
         check(CASE, write(tmp_path / "r.csv", HEADER, "1,A-B,1.0,30"))
+
+
+def test_line_to_line_magnitudes_do_not_hide_wrong_phase_voltages(tmp_path, no_diagnosis):
+    magnitudes = {cell: v for cell, v in voltages().items() if cell[0] in UNEARTHED}
+    phases = dict(zip(RIGHT.terminals, RIGHT.voltage, strict=True))
+    phases = {terminal: v * (0.9 if terminal[0] in UNEARTHED else 1) for terminal, v in phases.items()}
+    path = write(tmp_path / "r.csv", HEADER, *rows(magnitudes, "{},{},{:.5f},"), *rows(phases))
+    with pytest.raises(InputError, match="bus 3, 4, 5, 6 are given both from line to line and by phase"):
+        check(CASE, path)
