@@ -4,7 +4,6 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
 
 from ...cases.errors import InputError
 from ...cases.readers.case_file import CaseLike, load_case
@@ -121,15 +120,16 @@ def _sections_on_the_methods(seeds: int, progress: Progress) -> list[Section]:
     from .rankings import rankings_section
     from .runs import TimedRuns
 
-    to_sample = list(product(printed_figures("ica-hybrids")["system"], SOLVERS))
-    steps = 1 + len(to_sample)
+    systems = printed_figures("ica-hybrids")["system"]
+    steps = 1 + len(systems) * len(SOLVERS)
     progress(0, steps)
     runs = TimedRuns()
     sections = [implied_gains_section(), convergence_section(runs), rankings_section(runs)]
     samples = []
-    for system, solver in to_sample:
-        progress(1 + len(samples), steps)
-        samples.append(sample_of(system, solver, seeds))
+    for system in systems:
+        for solver in SOLVERS:
+            progress(1 + len(samples), steps)
+            samples.append(sample_of(system, solver, seeds))
     progress(steps, steps)
     return [*sections, metaheuristics_section(samples)]
 

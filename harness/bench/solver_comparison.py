@@ -164,8 +164,21 @@ def _work_precision_series(solver: str, own: Sequence[Result]) -> Series:
     return Series(solver, times, errors, "points" if len(trials) == 1 else "line")
 
 
+def _medians(solved: Sequence[Trial]) -> tuple[float | None, float | None]:
+    """Of the milliseconds, and of the iterations where the solver reports them."""
+    milliseconds = []
+    iterations = []
+    for trial in solved:
+        milliseconds.append(trial.cost * 1e3)
+        if trial.iterations is not None:
+            iterations.append(trial.iterations)
+    return _median(milliseconds), _median(iterations)
+
+
 def _median(values: Sequence[float]) -> float | None:
-    return rounded(statistics.median(values)) if values else None
+    if not values:
+        return None
+    return rounded(statistics.median(values))
 
 
 def _standings(trials: Sequence[Trial]) -> Table:
@@ -178,8 +191,7 @@ def _standings(trials: Sequence[Trial]) -> Table:
                 solved.append(trial)
             elif trial.solver == solver:
                 others[trial.outcome] += 1
-        milliseconds = _median([trial.cost * 1e3 for trial in solved])
-        iterations = _median([trial.iterations for trial in solved if trial.iterations is not None])
+        milliseconds, iterations = _medians(solved)
         unsolved = ", ".join(f"{count} {outcome}" for outcome, count in others.most_common())
         rows.append([solver, len(solved), ratios.count(1.0), milliseconds, iterations, unsolved])
     columns = ["Solver", "Solved", "Fastest on", "Time (ms)", "Iterations", "Not solved"]

@@ -68,7 +68,7 @@ def _chord_factors(net: Network, factors: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def _matrices(columns: np.ndarray) -> np.ndarray:
     """Real 2×2 matrices, from pairs of complex columns."""
-    return np.stack([columns.real, columns.imag], axis=1)
+    return np.stack([np.real(columns), np.imag(columns)], axis=1)
 
 
 def _columns(matrices: np.ndarray) -> np.ndarray:

@@ -61,7 +61,9 @@ class Tables(NamedTuple):
     ) -> "Tables":
         # One allocation: the system hands over a large one in large pages, and the next call can reuse it.
         vm_pu, va_degree = np.empty((2, count, len(net.bus)))
-        state_size = len(net.output) + 8 * (len(net.node) + len(net.link))
+        state_size = 0
+        if state:
+            state_size = len(net.output) + 8 * (len(net.node) + len(net.link))
         return cls(
             summary=np.empty((len(SUMMARY), count)).T,
             vm_pu=vm_pu,
@@ -70,7 +72,7 @@ class Tables(NamedTuple):
             q_mvar=np.empty((count, len(net.unit))),
             i_ka=np.empty((count, len(net.line) if currents else 0)),
             residuals=np.empty((count, residuals)),
-            state=np.empty((count, state_size if state else 0)),
+            state=np.empty((count, state_size)),
         )
 
     def part(self, rows: slice | np.ndarray) -> "Tables":
