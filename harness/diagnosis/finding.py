@@ -60,7 +60,7 @@ class Fit:
 def _is_typed(number: ChangedNumber) -> bool:
     """Whether the implied number is round, or is the given one times a round or usual factor."""
     # A column that the case leaves empty is a less likely place, so its number must be rounder.
-    digits = 3 if number.given else 2
+    digits = 3 if 0 < abs(number.given) < math.inf else 2
     if is_round(number.implied, number.given, digits):
         return True
     if not number.given or not math.isfinite(number.given):
