@@ -115,9 +115,12 @@ def slack_imbalance(evidence: Evidence, residuals: np.ndarray, as_given: Operati
     if place is None or abs(power_totals(mismatch, residuals).surplus) < LEAST_IMBALANCE * evidence.case.total_load_mva:
         return ""
     part = mismatch.part(evidence.case, [place])
-    has_devices = any(getattr(part, table) for table in DEVICE_TABLES)
-    if has_devices and place not in likely_slack_places(evidence, as_given):
-        return ""  # a bug in the code for one of them would look the same
+    is_likely = place in likely_slack_places(evidence, as_given)
+    for table in DEVICE_TABLES:
+        here = getattr(part, table)
+        has_others = len(getattr(evidence.case, table)) > len(here)
+        if here and not (is_likely and has_others):
+            return ""  # a bug in the code for these devices would look the same
     return (
         f"Every other equation holds.{_taken_up(evidence, residuals)} An islanded grid has no slack bus: the frequency "
         "and the voltage must move until the units cover load and losses. Check what their updates count, and that "

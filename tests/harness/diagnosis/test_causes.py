@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from droopcheck.cases import load_case
+from droopcheck.cases.model import Sgen
 from droopcheck.solvers.methods.newton import newton
 
 from support.diagnosis_trials import built_in, code_bug_trial, diagnosis_of, reference_of
@@ -229,3 +230,17 @@ def test_another_nominal_frequency_is_one_mistake(name):
     result = diagnosis_of(case, newton(replace(case, f_hz=other_hz)))
     assert result.causes == ["wrong-data"]
     assert result.advice[0].startswith(f"The nominal frequency is taken as {other_hz:g} Hz")
+
+
+def test_the_only_shunt_is_not_taken_for_a_slack_bus():
+    case = load_case(tiny(shunt=[{"bus": 1, "p_mw": 0.05, "q_mvar": -0.6}])).with_rows("dg", v0_pu=1.04)
+    result = diagnosis_of(case, with_bugs(case, "shunts at constant power"))
+    assert (result.verdict, result.causes) == ("fail", [])
+
+
+def test_a_slack_bus_that_takes_up_any_amount():
+    case = built_in("33-bus-pscad")
+    slack = Sgen(id=1, bus=case.reference_bus, p_mw=0.2512345, q_mvar=-0.1398765)
+    result = diagnosis_of(case, newton(replace(case, sgen=(slack,))))
+    assert result.causes == ["power-imbalance"]
+    assert "takes up 0.251 MW and -0.14 Mvar" in result.advice[0]
