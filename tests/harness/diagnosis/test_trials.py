@@ -12,7 +12,7 @@ def assert_marks(marked_trials, least_share):
     assert [(trial.name, trial.result.advice) for trial in marked if trial.mark == "wrong"] == []
     missed = [trial.name for trial in marked if trial.mark == "missed"]
     assert len(marked) >= 8
-    assert len(missed) <= (1 - least_share) * len(marked), missed
+    assert (len(marked) - len(missed)) / len(marked) >= least_share, missed
 
 
 def test_single_wrong_numbers():
