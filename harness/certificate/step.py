@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...cases.point import OperatingPoint
 from .circuit import Branches, at_frequency
+from .factors import lu_factors
 
 if TYPE_CHECKING:
     from .equations import Equations
@@ -51,7 +51,7 @@ def stepped(equations: Equations) -> OperatingPoint | None:
         jacobian = sparse.vstack([network_jacobian, law_rows(equations, binding)], format="csc")
         residual = np.concatenate([network_residual, laws.residual(readings, binding)])
         try:
-            step = splu(jacobian).solve(-residual)
+            step = lu_factors(jacobian).solve(-residual)
         except RuntimeError:
             return None
         state = _moved(equations, step)

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...cases.earthing import unearthed_parts
 from ...cases.model import Id
 from ...cases.topology import fused
 from .entries import Entries
+from .factors import lu_factors
 
 if TYPE_CHECKING:
     from .circuit import Branches, Circuit
@@ -101,7 +101,7 @@ class Unearthed:
         across = circuit.devices.across
         admittance = branches.matrix() + across.T @ (across * circuit.devices.shunt_admittance(w)[:, None])
         try:
-            shift = splu(sparse.csc_array(spread.T @ admittance @ spread)).solve(-(spread.T @ (admittance @ v)))
+            shift = lu_factors(sparse.csc_array(spread.T @ admittance @ spread)).solve(-(spread.T @ (admittance @ v)))
         except RuntimeError:  # singular: the Newton step will say so
             return v
         return v + spread @ shift

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
+from ..certificate.factors import lu_factors
 from ..certificate.step import law_rows, network_rows
 from .mismatch import Mismatch
 from .observed import QUANTITIES, Observed
@@ -30,7 +30,7 @@ class Sensitivity:
         network, _ = network_rows(equations)
         binding = equations.laws.binding_limits(equations.readings())
         self._network_rows = network.shape[0]
-        self._factors = splu(sparse.vstack([network, law_rows(equations, binding)], format="csc"))
+        self._factors = lu_factors(sparse.vstack([network, law_rows(equations, binding)], format="csc"))
         self._before = case
         self._residuals_before = self.mismatch.residuals
         self._unit_responses: dict[int, np.ndarray] = {}

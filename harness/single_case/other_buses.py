@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...cases.model import Case
 from ...cases.point import OperatingPoint
 from ..certificate.equations import Equations
+from ..certificate.factors import lu_factors
 from ..certificate.residuals import is_certifiable
 from ..certificate.step import network_rows
 
@@ -73,7 +73,7 @@ class _Network:
         jacobian, residual = network_rows(equations)
         rows = np.concatenate([self.free, self.free + (len(residual) - 1) // 2])
         columns = np.concatenate([self.free, self.free + (jacobian.shape[1] - 1) // 2])
-        self.factors = splu(sparse.csr_array(jacobian)[rows][:, columns].tocsc()) if len(self.free) else None
+        self.factors = lu_factors(sparse.csr_array(jacobian)[rows][:, columns].tocsc()) if len(self.free) else None
 
     def solved(self, unit_angles: np.ndarray) -> OperatingPoint:
         """The whole point at these angles of the units' terminals, by Newton's method with one Jacobian."""
