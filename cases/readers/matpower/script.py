@@ -111,14 +111,14 @@ def split_statements(text: str, place: object) -> Iterator[Statement]:
 
 
 def _without_block_comments(text: str) -> str:
-    """The lines from ``%{`` to ``%}`` are emptied, so that the others keep their numbers."""
+    """The lines from ``%{`` to ``%}`` (or ``#{`` to ``#}``) are emptied, so that the others keep their numbers."""
     lines = []
     depth = 0
     for line in text.split("\n"):
-        if line.strip() == "%{":
+        if line.strip() in ("%{", "#{"):
             depth += 1
         lines.append("" if depth else line)
-        if depth and line.strip() == "%}":
+        if depth and line.strip() in ("%}", "#}"):
             depth -= 1
     return "\n".join(lines)
 

@@ -214,6 +214,40 @@ def test_a_matrix_that_the_script_changes_is_taken_only_on_request(later, tmp_pa
     assert "without line 13" in load_case(tiny(line=source | {"at_line": 4})).notes[0]
 
 
+LITERAL = "linedata = [1 1 2 1.25 2; 2 2 3 0.5 1.125];"
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "why"),
+    [
+        ("if 0", "end", "may skip that line"),
+        ("return", "", "may skip that line"),
+        ("", "eval('linedata = 2 * linedata');", "line 3 runs or loads something"),
+        ("", "load feeder.mat", "line 3 runs or loads something"),
+        ("", "rescale", "line 3 runs or loads something"),
+    ],
+)
+def test_so_is_a_matrix_that_only_running_the_script_could_confirm(before, after, why, tmp_path):
+    write(tmp_path / "rescale.m", "linedata = 2 * linedata;")
+    script = write(tmp_path / "main.m", f"{before}\n{LITERAL}\n{after}\n")
+    source = {"file": script, "columns": COLUMNS, "variable": "linedata"}
+    assert why in refusal(tiny(line=source))
+    assert lines_of(source | {"at_line": 2}) == LINES
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("if verbose, disp(1); end", "other = load('feeder.mat');"),
+        ("function linedata = feeder()", "end"),
+        ("load feeder.mat", "load = [1 2];"),
+    ],
+)
+def test_other_statements_leave_a_matrix_as_it_is(before, after, tmp_path):
+    script = write(tmp_path / "main.m", f"{before}\n{LITERAL}\n{after}\n")
+    assert lines_of({"file": script, "columns": COLUMNS, "variable": "linedata"}) == LINES
+
+
 def test_a_matrix_changes_with_the_struct_that_holds_it(tmp_path):
     script = "net = struct();\nnet.lines = [1 1 2 1.25 2; 2 2 3 0.5 1.125];\nnet.name = 'feeder';\n"
     source = {"file": write(tmp_path / "main.m", script), "columns": COLUMNS, "variable": "net.lines"}
