@@ -20,6 +20,7 @@ BY_BUS = ("vm_pu", "va_degree")
 BY_UNIT = ("p_mw", "q_mvar")
 BY_SYSTEM = ("f_hz", "loss_mw", "loss_mvar")
 LARGEST_WHOLE_NUMBER = 1e300  # JSON's whole numbers have no limit, and a float's have
+FLAGS_OF_SUCCESS = ("converged", "success")  # what pandapower, MATPOWER and scipy have in place of a status
 Status = Literal["converged", "no-convergence", "unsupported"]
 
 
@@ -163,6 +164,7 @@ class OperatingPoint:
 
         Args:
             data: A mapping such as ``to_dict`` gives. A null reads as NaN, and keys that are not known are ignored.
+                A ``converged`` or ``success`` that is false stands for the status "no-convergence".
             place: Where the data came from, for messages.
 
         Returns:
@@ -179,6 +181,10 @@ class OperatingPoint:
         iterations = int(count) if math.isfinite(count) else None
         residuals = tuple(_number(value, f"{place}: residuals") for value in _as_list(data.get("residuals")))
         message = str(data.get("message") or "")
+        for flag in FLAGS_OF_SUCCESS:
+            if status == "converged" and _says_no(data.get(flag)):
+                status = "no-convergence"
+                message = message or f"its '{flag}' says so"
         if status != "converged":
             return cls(status=status, iterations=iterations, residuals=residuals, message=message)
 
@@ -228,6 +234,10 @@ def _status(value: Any, place: object) -> Status:
         if plain_word(value, "-") == status:
             return status
     raise InputError(f"{place}: unknown status {value!r}{suggest(value, get_args(Status))}")
+
+
+def _says_no(flag: Any) -> bool:
+    return any(plain_word(value) in ("false", "no", "0", "0.0") for value in np.ravel(np.array(flag, dtype=object)))
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -31,8 +31,10 @@ class HeaderRow(NamedTuple):
 
 
 def column_key(header: str) -> str:
-    """'From Bus' is from_bus, 'R (Ω)' is r_ohm."""
-    text = unicodedata.normalize("NFKC", header).replace("Ω", " ohm").replace("°", " degree").lower()
+    """'From Bus' is from_bus, 'R (Ω)' is r_ohm. A minus sign becomes a word, since it changes the value."""
+    text = unicodedata.normalize("NFKC", header)
+    text = re.sub(r"(^|[(\[$])\s*[-−–]\s*(?=[^\W\d])", " minus ", text)
+    text = text.replace("Ω", " ohm").replace("°", " degree").lower()
     text = text.replace("p.u", "pu").replace("%", " percent").replace("μ", "u")
     return re.sub(r"[\W_]+", "_", text).strip("_")
 

@@ -107,7 +107,7 @@ def check_contents(case: Case, contents: Contents, options: Options) -> Checked:
     if contents.channels:
         limits = options.tolerances.limits(case)
         caps = {quantity: max(cap, limits[quantity]) for quantity, cap in COARSEST.limits(case).items()}
-        trace = settle(contents.channels, limits, caps)
+        trace = settle(contents.channels, limits, caps, contents.row_times_s)
         if trace.fault:
             point = OperatingPoint(status="no-convergence", message=f"the trace has not settled: {trace.fault}")
             return Checked(replace(judge(case, point), advice=[NOT_SETTLED], notes=contents.notes), trace)

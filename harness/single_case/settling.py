@@ -20,6 +20,7 @@ from ..comparison.rows import UNITS, Limits
 
 STRETCHES = (0.5, 0.25, 0.1)  # the last shares of the run that are tried, longest first
 FEWEST_SAMPLES = 5  # in a stretch, if the run has twice as many
+LONGEST_BLANK = 1 / 3  # of a stretch; a slow meter with the fewest samples leaves a quarter
 MOST_CREST_FACTOR = 2  # the peak of a ripple is allowed for up to this many times its RMS; a sine's is 1.41
 NEARLY_AS_STEADY = 1.5  # a longer stretch has the better mean, so it may move this much more than a shorter one
 GROWTH_BLOCKS = (1 / 6, 1 / 3)  # growth is looked for over three blocks, each of this share of the run
@@ -86,13 +87,14 @@ class Trace:
     summary: str
 
 
-def settle(channels: Sequence[Channel], limits: Limits, caps: Limits) -> Trace:
+def settle(channels: Sequence[Channel], limits: Limits, caps: Limits, row_times_s: Sequence[float] = ()) -> Trace:
     """Find the settled stretch of a trace.
 
     Args:
         channels: At least one channel.
         limits: The tolerances. Movement within them does not count as growth.
         caps: The most ripple and drift that a settled channel of each quantity may have.
+        row_times_s: The times of the table's rows, at which a channel may be blank.
     """
     with np.errstate(all="ignore"):
         channels = _at_one_angle_reference([_without_start(channel) for channel in channels])
@@ -100,10 +102,11 @@ def settle(channels: Sequence[Channel], limits: Limits, caps: Limits) -> Trace:
             return _snapshot(channels, limits, caps)
         start_s = min(channel.time_s[0] for channel in channels)
         end_s = max(channel.time_s[-1] for channel in channels)
+        rows_s = np.unique(row_times_s)
         stretches = []
         for channel in channels:
             quantity = channel.sample.quantity
-            stretches.append(_last_stretch(channel, start_s, end_s, limits[quantity], caps[quantity]))
+            stretches.append(_last_stretch(channel, start_s, end_s, rows_s, limits[quantity], caps[quantity]))
 
     unsettled = [stretch for stretch in stretches if stretch.fault]
     if unsettled:
@@ -151,15 +154,22 @@ def _snapshot(channels: Sequence[Channel], limits: Limits, caps: Limits) -> Trac
     return Trace(stretches, numbers, fault, summary)
 
 
-def _last_stretch(channel: Channel, start_s: float, end_s: float, limit: float, cap: float) -> Stretch:
+def _last_stretch(
+    channel: Channel, start_s: float, end_s: float, rows_s: np.ndarray, limit: float, cap: float
+) -> Stretch:
     duration = end_s - start_s
     digit = _last_digit(channel, cap)
     tried = [_stretch(channel, end_s - share * duration, duration, digit) for share in STRETCHES]
-    finite = [stretch for stretch in tried if math.isfinite(stretch.spread + stretch.mean)]
-    if not finite:
+    if not any(map(_is_finite, tried)):
         return replace(tried[-1], fault="is not a finite number at its end")
     if channel.time_s[-1] < end_s - STRETCHES[-1] * duration:
         return replace(tried[-1], fault=f"stops at t = {channel.time_s[-1]:g} s, before the others")
+    blanks = []
+    for share, stretch in zip(STRETCHES, tried, strict=True):
+        blanks.append(_long_blank(channel, min(stretch.start_s, end_s - share * duration), end_s, rows_s))
+    finite = [stretch for stretch, blank in zip(tried, blanks, strict=True) if not blank and _is_finite(stretch)]
+    if not finite:
+        return replace(tried[-1], fault=f"is blank {max(blanks)}, and has too few samples after that")
 
     least = min(stretch.spread for stretch in finite)
     best = next(stretch for stretch in finite if stretch.spread <= max(least, min(NEARLY_AS_STEADY * least, cap)))
@@ -173,6 +183,20 @@ def _last_stretch(channel: Channel, start_s: float, end_s: float, limit: float, 
         return replace(best, fault="swings about zero, as an instantaneous voltage does; export its RMS value")
     movement = f"a ripple of ±{best.ripple:.2g} and a drift of {best.drift:.2g} {unit}"
     return replace(best, fault=f"still has {movement} from t = {best.start_s:g} s, and {cap:.2g} {unit} is the most")
+
+
+def _is_finite(stretch: Stretch) -> bool:
+    return math.isfinite(stretch.spread + stretch.mean)
+
+
+def _long_blank(channel: Channel, from_s: float, end_s: float, rows_s: np.ndarray) -> str:
+    """Where the channel is blank for much of a stretch, or "". A long time step has no rows, and is no blank."""
+    edges = np.concatenate([[from_s], channel.time_s[channel.time_s > from_s], [end_s]])
+    for position in np.flatnonzero(np.diff(edges) > LONGEST_BLANK * (end_s - from_s)):
+        blank_rows = (rows_s > edges[position]) & (rows_s < edges[position + 1])
+        if blank_rows.any():
+            return f"up to t = {edges[position + 1]:g} s"
+    return ""
 
 
 def _stretch(channel: Channel, from_s: float, duration: float, digit: float) -> Stretch:

@@ -65,6 +65,7 @@ class Unread:
     shape: tuple[int, ...] = ()  # of its numbers; () if it has none
     nonzero: int = 0  # how many of them are not 0
     last: float = 0.0  # of them
+    largest: float = 0.0  # in size
     is_constant: bool = False  # they are all the same
     is_complex: bool = False
     is_opaque: bool = False  # of a kind whose numbers cannot be seen, such as a MATLAB table
@@ -80,6 +81,7 @@ class Contents:
     """All that was read of one result."""
 
     ending: OperatingPoint = field(default_factory=OperatingPoint)  # its status, iterations and message
+    row_times_s: list[float] = field(default_factory=list)  # of every row of a trace's table, even a blank one
     numbers: list[Number] = field(default_factory=list)
     channels: list[Channel] = field(default_factory=list)
     headed: set[str] = field(default_factory=set)  # each quantity that has a column, be it an empty one

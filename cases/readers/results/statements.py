@@ -16,7 +16,8 @@ from .unread import quantities_named, unread_cells
 _STATEMENT = re.compile(
     r"(?P<name>[^\W\d][\w ]{0,30}?(?: ?[(\[][\w./ ]{1,10}[)\]])?) ?(?:[=:≈]| is | of ) ?\[?"
     r"(?P<number>[+−-]?\d[\d.,]{0,30}(?<![.,])(?:[eE][+-]?\d{1,3})?|[+−-]?(?:nan|inf)\b)"
-    r" ?(?P<unit>(?:hz|rad/s|p\.?u\.?|[km]?w|[km]?var)(?!\w))?",
+    # Units and factors that are not read are caught too, so that the number is not taken without them.
+    r" ?(?P<unit>(?:[kmgµμ]?(?:hz|w|var?|v)|rad/s|rpm|p\.?u\.?)(?!\w)|%(?! ?\w)|[x×*·] ?10\S{0,8})?",
     re.I,
 )
 # Only a whole line counts: a sentence may be about another method.

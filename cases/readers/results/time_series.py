@@ -65,6 +65,7 @@ def read_times(block: Block, collector: Collector, must_rise: bool) -> list[floa
             return None
         if len(table.rows) > 1:
             collector.note(f"{table.place}: it has no time, so its rows are taken as a trace at steps of 1 s.")
+        collector.contents.row_times_s += range(len(table.rows))
         return list(map(float, range(len(table.rows))))
     seconds = 1.0 if Label.TIME in block.labels else 1e-3
     times = []
@@ -82,6 +83,7 @@ def read_times(block: Block, collector: Collector, must_rise: bool) -> list[floa
             collector.problems.append(f"{table.place}, row {row.number}, column '{column.name}': {error}")
             return None
         times.append(time_s)
+    collector.contents.row_times_s += times
     return times
 
 

@@ -10,8 +10,8 @@ from ...errors import InputError
 from ...model import Case
 from ...point import BY_BUS, BY_UNIT
 from ..header_row import column_key
-from ..units import NO_VOLTAGE_BASE
 from .contents import Contents, Unread
+from .fitting_units import units_that_fit
 from .headers import QUANTITY_OF, UNITS_OF, words_in
 
 QUANTITY_NAMES = {
@@ -67,6 +67,7 @@ def unread_cells(kind: str, name: str, cells: Sequence[str]) -> Unread:
         shape=(len(numbers),),
         nonzero=sum(map(bool, numbers)),
         last=numbers[-1],
+        largest=max(map(abs, numbers)),
         is_constant=len(set(numbers)) == 1,
         is_complex=any(re.search(r"∠|\d\s*[ij]\b|[+-]\s*[ij]\s*\d", cell) for cell in cells[:100]),
         is_of_an_element=kind == "column",
@@ -116,8 +117,8 @@ def refuse_doubtful(contents: Contents, case: Case, place: object) -> None:
                 doubts.append(quantity)
         if doubts:
             likeliest = min(doubts, key=lambda quantity: quantity not in named)
-            example = _example(unread, likeliest, bool(contents.channels), case)
-            problems.append(_doubt(unread, likeliest, example, place))
+            examples = _examples(unread, likeliest, bool(contents.channels), case)
+            problems.append(_doubt(unread, likeliest, examples, place))
     if problems:
         raise InputError(*dict.fromkeys(problems), 'To pass over all that is not read, add --ignore "*".')
 
@@ -140,31 +141,34 @@ def _gathered(unread: Sequence[Unread], case: Case) -> list[Unread]:
     return gathered
 
 
-def _example(unread: Unread, quantity: str, is_a_trace: bool, case: Case) -> str:
-    """The likeliest QUANTITY for --map, by the unit in its name, or else by its size."""
-    if unread.is_complex and quantity in BY_BUS:
-        return "v_pu"
-    stem, _, unit = quantity.partition("_")
+def _examples(unread: Unread, quantity: str, is_a_trace: bool, case: Case) -> list[str]:
+    """Each QUANTITY for --map that fits, by the unit in its name, or else by its size."""
+    stem = quantity.partition("_")[0]
     if quantity == "va_degree":
         stem = "angle"
     words = _words(unread.name)
-    if words and words[-1] in ("pu", *UNITS_OF[quantity]) and len(words) > 1:
-        unit = words[-1].replace("/", "_")
-    elif quantity == "f_hz":
-        sizes = {"pu": 1.0, "hz": case.f_hz, "rad_s": math.tau * case.f_hz}
-        unit = min(sizes, key=lambda name: abs(unread.last / sizes[name] - 1))
-    elif quantity in BY_UNIT and NO_VOLTAGE_BASE in case.notes:
-        unit = "pu"
+    units = units_that_fit(unread, quantity, case)
+    if len(words) > 1 and words[-1] in ("pu", *UNITS_OF[quantity]):
+        units = [words[-1]]
+    elif unread.is_complex and quantity in BY_BUS:
+        units = units_that_fit(unread, "vm_pu", case)
+    if unread.is_complex and quantity in BY_BUS:
+        return [f"v_{unit}" for unit in units]
     number = re.search(r"\d+", unread.name)
     if quantity in BY_BUS + BY_UNIT and number and (is_a_trace or math.prod(unread.shape) == 1):
-        return f"{stem}_{number[0]}_{unit}"
-    if quantity in BY_BUS + BY_UNIT and is_a_trace and len(unread.shape) == 1:
-        return f"{stem}_{case.dg[0].bus}_{unit}"
-    return f"{stem}_{unit}"
+        stem += f"_{number[0]}"
+    elif quantity in BY_BUS + BY_UNIT and is_a_trace and len(unread.shape) == 1:
+        stem += f"_{case.dg[0].bus}"
+    elif quantity == "loss_mvar":
+        stem = "qloss"  # loss_pu would be the active losses
+    return [f"{stem}_{unit.replace('/', '_')}" for unit in units]
 
 
-def _doubt(unread: Unread, quantity: str, example: str, place: object) -> str:
-    to_read = f'If it is a result, say which, and in what unit, as in --map {example}="{unread.name}"'
+def _doubt(unread: Unread, quantity: str, examples: list[str], place: object) -> str:
+    choices = " or ".join(f'--map {example}="{unread.name}"' for example in examples)
+    to_read = f"If it is a result, say which, and in what unit, as in {choices}"
+    if "minus" in _words(unread.name):
+        to_read = "If it is a result, save it with its own sign, and no minus in its name"
     if unread.kind in ("sheet", "table"):
         to_read = "If it holds results, give it headers such as bus and vm_pu, or use --map"
     elif unread.is_opaque:

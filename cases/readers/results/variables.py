@@ -351,6 +351,7 @@ class VariableReader:
                 shape=np.squeeze(array).shape or (1,),
                 nonzero=int(np.count_nonzero(array)),
                 last=float(abs(array.flat[-1])),
+                largest=float(np.nan_to_num(abs(array.astype(complex))).max()),
                 is_complex=np.iscomplexobj(array),
             )
         else:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from droopcheck.cases import InputError
+from droopcheck.cases import InputError, OperatingPoint
 from droopcheck.harness import check
 
 from support.result_files import BUSES, CASE, RIGHT, TIMES, UNIT_BUSES, bus_rows, channels, unit_rows, write
@@ -145,3 +145,57 @@ def test_units_with_ids_of_their_own():
     assert "they are taken in the case's order" in result.notes[0]
     with pytest.raises(InputError, match="its units are 6, 5, 4, and the case's are 1, 2, 3; give their buses"):
         check(CASE, units([6, 5, 4]))
+
+
+@pytest.mark.parametrize("header", ["-P (kW)", "−P (kW)", "P (-kW)"])
+def test_a_minus_sign_in_a_header_is_not_dropped(header, tmp_path):
+    with pytest.raises(InputError, match="minus"):
+        check(CASE, write(tmp_path / "r.csv", f"bus,{header}", *unit_rows(RIGHT, "{},{:.5f}")))
+
+
+@pytest.mark.parametrize("ending", ["kHz", "mHz", "rpm", "x 10^3"])
+def test_a_frequency_is_not_taken_without_the_unit_after_it(ending, tmp_path):
+    with pytest.raises(InputError, match="could be frequency"):
+        check(CASE, write(tmp_path / "r.csv", *VOLTAGE_TABLE, f"f (Hz) = {RIGHT.f_hz:.5f} {ending}"))
+
+
+def test_a_channel_that_is_blank_until_its_end_has_not_settled(tmp_path):
+    trace = pd.DataFrame(channels(RIGHT), index=pd.Index(TIMES, name="time"))
+    trace.iloc[3:-1, 0] = np.nan
+    trace.to_csv(tmp_path / "r.csv")
+    result = check(CASE, tmp_path / "r.csv")
+    assert result.verdict == "no-convergence"
+    assert "is blank" in result.message
+
+
+def test_a_slow_meter_may_leave_blanks(tmp_path):
+    trace = pd.DataFrame(channels(RIGHT), index=pd.Index(TIMES, name="time"))
+    trace.iloc[1::2, 0] = np.nan
+    trace.to_csv(tmp_path / "r.csv")
+    assert check(CASE, tmp_path / "r.csv")
+
+
+@pytest.mark.parametrize(
+    ("flag", "status"),
+    [
+        ({"converged": False}, "no-convergence"),
+        ({"converged": np.False_}, "no-convergence"),
+        ({"success": 0}, "no-convergence"),
+        ({"converged": True}, "converged"),
+        ({"converged": None}, "converged"),
+    ],
+)
+def test_a_solver_may_give_a_flag_in_place_of_a_status(flag, status):
+    answer = RIGHT.to_dict() | flag
+    del answer["status"]
+    assert OperatingPoint.from_dict(answer).status == status
+
+
+@pytest.mark.parametrize(
+    ("value", "example"),
+    [(RIGHT.f_hz, "f_hz"), (RIGHT.f_hz / CASE.f_hz, "f_pu"), (2 * np.pi * RIGHT.f_hz, "f_rad_s")],
+)
+def test_the_map_that_is_proposed_has_the_unit_that_fits(value, example):
+    with pytest.raises(InputError, match=f'as in --map {example}="w"'):
+        check(CASE, {"vm_pu": RIGHT.vm_pu, "w": value})
+    assert check(CASE, {"vm_pu": RIGHT.vm_pu, "w": value}, mapping={example: "w"})
