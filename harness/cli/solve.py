@@ -74,7 +74,7 @@ def _print_point(case: "Case", point: "OperatingPoint") -> None:
         print_table(console, ["bus", "vm_pu", "va_degree"], _bus_rows(point))
     console.print()
     outputs = zip(case.dg, point.p_mw, point.q_mvar, strict=True)
-    unit_rows = [[unit.id, unit.bus, f"{p:10.6f}", f"{q:10.6f}"] for unit, p, q in outputs]
+    unit_rows = [[unit.id, unit.bus, f"{p:z10.6f}", f"{q:z10.6f}"] for unit, p, q in outputs]
     print_table(console, ["dg", "bus", "p_mw", "q_mvar"], unit_rows)
     console.print(f"\nfrequency {point.f_hz:.6f} Hz")
     if point.loss_mw is not None and point.loss_mvar is not None:
@@ -83,7 +83,7 @@ def _print_point(case: "Case", point: "OperatingPoint") -> None:
 
 def _bus_rows(point: "OperatingPoint") -> list[list[object]]:
     voltages = zip(point.terminals, point.vm_pu, point.va_degree, strict=True)
-    return [[bus, f"{vm:.6f}", f"{va:11.6f}"] for (bus, _), vm, va in voltages]
+    return [[bus, f"{vm:.6f}", f"{va:z11.6f}"] for (bus, _), vm, va in voltages]
 
 
 def _phase_rows(point: "OperatingPoint") -> list[list[object]]:
@@ -96,5 +96,5 @@ def _phase_rows(point: "OperatingPoint") -> list[list[object]]:
         shown = ""
         if phase == "a" and bus in percent:
             shown = f"{percent[bus]:.4f}"
-        rows.append([bus, phase, f"{vm:.6f}", f"{va:11.6f}", shown])
+        rows.append([bus, phase, f"{vm:.6f}", f"{va:z11.6f}", shown])
     return rows

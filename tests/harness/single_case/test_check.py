@@ -284,3 +284,19 @@ def test_phases_as_numbers_as_columns_and_under_a_merged_bus(checked, tmp_path):
 def test_a_point_holds_one_real_number_for_each_row(values):
     with pytest.raises(InputError, match="vm_pu must be a real number for each of the 6 in terminals"):
         replace(RIGHT, vm_pu=values)
+
+
+@pytest.mark.slow
+def test_solve_prints_no_minus_before_a_zero(cli, tmp_path):
+    (tmp_path / "turned.py").write_text(
+        "from dataclasses import replace\n"
+        "from droopcheck.solvers import solve as newton\n"
+        "def solve(case):\n"
+        "    point = newton(case)\n"
+        "    return replace(point, va_degree=point.va_degree - point.va_degree[4] - 1e-12)\n"
+    )
+
+    printed = cli("solve", "six-bus", "--solver", "turned.py:solve").stdout
+
+    assert " 0.000000" in printed
+    assert "-0.000000" not in printed
