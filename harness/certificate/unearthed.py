@@ -101,7 +101,7 @@ class Unearthed:
         across = circuit.devices.across
         admittance = branches.matrix() + across.T @ (across * circuit.devices.shunt_admittance(w)[:, None])
         try:
-            shift = lu_factors(sparse.csc_array(spread.T @ admittance @ spread)).solve(-(spread.T @ (admittance @ v)))
+            shift = lu_factors(spread.T @ admittance @ spread).solve(-(spread.T @ (admittance @ v)))
         except RuntimeError:  # singular: the Newton step will say so
             return v
         return v + spread @ shift

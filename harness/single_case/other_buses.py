@@ -73,7 +73,7 @@ class _Network:
         jacobian, residual = network_rows(equations)
         rows = np.concatenate([self.free, self.free + (len(residual) - 1) // 2])
         columns = np.concatenate([self.free, self.free + (jacobian.shape[1] - 1) // 2])
-        self.factors = lu_factors(sparse.csr_array(jacobian)[rows][:, columns].tocsc()) if len(self.free) else None
+        self.factors = lu_factors(sparse.csr_array(jacobian)[rows][:, columns]) if len(self.free) else None
 
     def solved(self, unit_angles: np.ndarray) -> OperatingPoint:
         """The whole point at these angles of the units' terminals, by Newton's method with one Jacobian."""
